@@ -12,15 +12,12 @@ from scipy.linalg.blas import dgemm
 
 from ..arrays import Floats, Ints
 from ..data.sums import Keyed
-from ..runtime import map_in_order
 from .absorbing import FEW_EFFECTS, EffectGram, remove_effects, solve_effects, term_and_effect_sums
 from .blocks import FEW_ROWS, WIDE, Block, Passes, Square
 from .dictionary import Dictionary
 from .estimand import Estimand
 from .functions import Moved
 from .sparse_products import is_worthwhile, sparse_squares
-
-_STRIP = 2**14
 
 
 @dataclass(frozen=True)
@@ -107,17 +104,10 @@ class Products:
     outcome: Floats
     outcome_square: Floats
 
-    def combine(self, shares: Floats, threads: int = 1) -> Products:
-        """Return the sums of new groups: the last axis of ``shares`` is the old ones."""
-        old, flat = self.gram.reshape(len(self.gram), -1), shares.reshape(-1, len(self.gram))
-        new = np.empty((len(flat), old.shape[1]))
-
-        def add(start: int) -> None:
-            np.matmul(flat, old[:, start : start + _STRIP], out=new[:, start : start + _STRIP])
-
-        list(map_in_order(add, range(0, old.shape[1], _STRIP), threads if old.size > 2**21 else 1))
-        gram = new.reshape(*shares.shape[:-1], *self.gram.shape[1:])
-        return Products(gram, shares @ self.outcome, shares @ self.outcome_square)
+    def added(self) -> Products:
+        """Return the sum of all the groups, as one group."""
+        ones = np.ones((1, len(self.gram)))
+        return Products(*(np.tensordot(ones, each, 1) for each in vars(self).values()))
 
     def restrict(self, terms: Ints) -> Products:
         """Return a copy with only these of the columns."""

@@ -78,7 +78,7 @@ class ActiveSetPath:
 
 def _descend(problem: Quadratic, half: float, start: Floats, margin: float) -> Floats | None:
     """Change one term at a time, always downhill. Slower, but it copes with a singular Q."""
-    gram, target = problem.gram, problem.target
+    gram, target = problem.matrix, problem.target
     floor = np.maximum(COLLINEAR * gram.diagonal(), 1e-20 * gram.diagonal().max())
     point = start.copy()
     for _ in range(100 + 20 * len(target)):

@@ -41,9 +41,7 @@ def balanced_lasso(problem: Problem, lasso: Lasso) -> Regression:
         relief = np.clip(_STRONG * implied / least, 1e-3, 1)
         is_free = prior.kinds == "free"
         loadings *= np.where(is_free, relief[~is_free].min(initial=1), relief)
-    loaded = cross_fit(replace(problem, loadings=loadings), lasso, None)[0]
-    beta, unexplained = loaded.coefficients / loadings, loaded.unexplained * loadings
-    return replace(loaded, coefficients=beta, unexplained=unexplained, prior=prior)
+    return replace(cross_fit(problem, replace(lasso, loadings=loadings), None)[0], prior=prior)
 
 
 def balanced_representers(
@@ -64,7 +62,7 @@ def balanced_representers(
     if linearized:
         by_fold = np.broadcast_to(rho, (problem.folds.count, *rho.shape))
         both = zip(problem.splits(), regression.coefficients, strict=True)
-        adjusted = np.array([linearize(split.training, beta, by_fold) for split, beta in both])
+        adjusted = np.array([linearize(split, beta, by_fold) for split, beta in both])
     allowance = (imbalance * allowed) @ imbalance.T
     return Representers(rho[None, None], imbalance, adjusted, allowance=allowance)
 

@@ -11,8 +11,8 @@ from scipy.linalg import lapack
 from ..arrays import Floats
 from .instruments import Instruments
 from .prior import Prior
-from .problem import Means, Problem, Split
-from .quadratic import HeldOut, least_squares
+from .problem import Problem, Split
+from .quadratic import HeldOut, Quadratic, held_out_imbalance, least_squares
 from .tuning import GRID, Tuned, at_penalties, cross_validate, solve_from_zero
 
 # From a split's number and its moments to the ρ of each estimand.
@@ -64,29 +64,29 @@ class Lasso:
     """β minimises mean((y - z'β)²) + r|β|_1.
 
     Without a ``penalty``, r is cross-validated: over the three decades above ``least_penalty``, if
-    that is given.
+    that is given. ``loadings`` weight each term's penalty, where there is no Riesz rule to train.
     """
 
     penalty: float | None
     solver: str
     least_penalty: float | None = None
+    loadings: Floats | float = 1.0
 
     def train(self, split: Split, floor: float) -> Tuned:
-        training, held_out = split.problems()
+        folds = split.regression
         if self.penalty is not None:
-            return at_penalties(training, np.full(len(training), self.penalty), self.solver)
-        largest, n_points, patience = split.whole.regression().largest_penalty(), len(GRID), (3, 8)
+            return at_penalties(folds, np.full(len(folds), self.penalty), self.solver)
+        largest, n_points, patience = folds[0].whole.largest_penalty(), len(GRID), (3, 8)
         if self.least_penalty is not None:
             # Points at which every coefficient is zero would only use up the patience.
             steps = np.clip(np.ceil(8 * np.log10(largest / self.least_penalty + 1e-300)), 0, 24)
             largest = self.least_penalty / GRID[int(steps)]
             n_points, patience = int(steps) + 1, (8, 16)
         return cross_validate(
-            training,
-            held_out,
+            folds,
             largest=largest,
             solver=self.solver,
-            baseline=split.whole.outcome_square,
+            baseline=split.outcome_square,
             floor=floor,
             n_points=n_points,
             patience=patience,
@@ -106,19 +106,22 @@ def cross_fit(
     floor = np.inf if known else _noise_floor(problem)
     progress, is_needed = problem.passes.sample.work.progress, riesz or not known
     progress.expect(len(problem.folds.splits) if is_needed else 0)
-    for split in problem.splits() if is_needed else ():
+    loadings = lasso.loadings if isinstance(lasso, Lasso) else 1.0
+    for split in problem.splits(loadings) if is_needed else ():
         number = len(representers)
         if isinstance(lasso, Lasso):
             lassos.append(_train_lasso(split, lasso, floor))
         if riesz is not None:
             representers.append(tuned := riesz(number, split))
-            imbalances.append([_imbalance(split, *each) for each in enumerate(tuned)])
+            both = zip(split.representers, tuned, strict=True)
+            imbalances.append([held_out_imbalance(f, t.coefficients).sum(0) for f, t in both])
             if linearized:
                 beta = known.coefficients[number] if known else lassos[-1][0].coefficients
-                adjusted.append(linearize(split.training, beta, _by_fold(tuned)))
+                adjusted.append(linearize(split, beta, _by_fold(tuned)))
+        whole, square = split.regression[0].whole, split.outcome_square
         del split
         progress.tick()
-    regression = _regression(problem.whole(), lasso, lassos) if isinstance(lasso, Lasso) else lasso
+    regression = _regression(whole, square, lasso, lassos) if isinstance(lasso, Lasso) else lasso
     if riesz is None:
         wanted = problem.functional
         return regression, Representers(np.zeros((1, 1, *wanted.shape)), wanted)
@@ -138,17 +141,18 @@ def _noise_floor(problem: Problem) -> float:
     whole = problem.whole()
     ridged = whole.gram + np.diag(1e-9 * whole.gram.diagonal())
     beta = lapack.dposv(ridged.T, whole.outcome, lower=1, overwrite_a=1)[1]
-    return _error(whole, whole.regression().loss(beta)) * dof / (dof - n_terms)
+    return _error(whole.outcome_square, whole.regression().loss(beta)) * dof / (dof - n_terms)
 
 
-def linearize(training: Sequence[Means], beta: Floats, rho: Floats) -> Floats:
+def linearize(split: Split, beta: Floats, rho: Floats) -> Floats:
     """Return ρ̃ = ρ + Q_SS⁻¹ (c - Qρ)_S, which balances the Lasso's support S exactly."""
     adjusted = rho.copy()
-    for fold, means in enumerate(training):
+    for fold, problems in enumerate(zip(*split.representers, strict=True)):
         support = beta[fold].nonzero()[0]
         if len(support):
-            imbalance = means.functional[:, support] - rho[fold] @ means.gram[:, support]
-            step = least_squares(means.gram[np.ix_(support, support)], imbalance.T)[0]
+            rows = problems[0].training.gram.take(support, 0)
+            wanted = np.array([each.training.target[support] for each in problems])
+            step = least_squares(rows[:, support], wanted.T - rows @ rho[fold].T)[0]
             adjusted[fold][:, support] += step.T
     return adjusted
 
@@ -174,14 +178,14 @@ def ordinary_least_squares(
         return known, representers
     errors = []
     for split in problem.splits() if problem.folds.count > 1 else ():
-        training, held_out = split.problems()
-        refits = [least_squares(each.gram, each.target)[0] for each in training]
-        errors.append(_error(whole, sum(map(HeldOut.loss, held_out, refits))))
+        folds = split.regression
+        refits = [least_squares(each.training.matrix, each.training.target)[0] for each in folds]
+        errors.append(_error(whole.outcome_square, sum(map(HeldOut.loss, folds, refits))))
     coefficients = np.broadcast_to(beta, (1, problem.folds.count, len(beta)))
     regression = Regression(
         coefficients,
         np.zeros_like(coefficients),
-        in_sample_error=_error(whole, whole.regression().loss(beta)),
+        in_sample_error=_error(whole.outcome_square, whole.regression().loss(beta)),
         cross_fold_error=float(np.mean(errors)) if errors else np.nan,
         rank=rank,
     )
@@ -190,22 +194,23 @@ def ordinary_least_squares(
 
 def _train_lasso(split: Split, lasso: Lasso, floor: float) -> tuple[Tuned, Floats, float]:
     """Return β, with the moments and the mean square of its held-out residuals."""
-    tuned, held_out = lasso.train(split, floor), split.problems()[1]
-    unexplained = np.array(list(map(HeldOut.imbalance, held_out, tuned.coefficients)))
-    loss = sum(map(HeldOut.loss, held_out, tuned.coefficients))
-    return tuned, unexplained, _error(split.whole, loss)
+    tuned, folds = lasso.train(split, floor), split.regression
+    unexplained = held_out_imbalance(folds, tuned.coefficients)
+    targets = folds[0].whole.target - [each.share * each.training.target for each in folds]
+    loss = -float(np.vdot(tuned.coefficients, unexplained + targets))
+    return tuned, unexplained, _error(split.outcome_square, loss)
 
 
 def _regression(
-    whole: Means, lasso: Lasso, lassos: list[tuple[Tuned, Floats, float]]
+    whole: Quadratic, square: float, lasso: Lasso, lassos: list[tuple[Tuned, Floats, float]]
 ) -> Regression:
     tuning, unexplained, errors = zip(*lassos, strict=True)
-    typical, problem = float(np.median([each.penalty for each in tuning])), whole.regression()
-    on_all_rows = solve_from_zero(problem, typical, lasso.solver)
+    typical = float(np.median([each.penalty for each in tuning]))
+    on_all_rows = solve_from_zero(whole, typical, lasso.solver)
     return Regression(
-        np.array([each.coefficients for each in tuning]),
-        np.array(unexplained),
-        in_sample_error=_error(whole, problem.loss(on_all_rows)),
+        np.array([each.coefficients for each in tuning]) / lasso.loadings,
+        np.array(unexplained) * lasso.loadings,
+        in_sample_error=_error(square, whole.loss(on_all_rows)),
         cross_fold_error=float(np.mean(errors)),
         tuning=tuning,
     )
@@ -215,10 +220,6 @@ def _by_fold(tuned: Sequence[Tuned]) -> Floats:
     return np.stack([each.coefficients for each in tuned], axis=1)
 
 
-def _imbalance(split: Split, estimand: int, tuned: Tuned) -> Floats:
-    return np.sum(list(map(HeldOut.imbalance, split.problems(estimand)[1], tuned.coefficients)), 0)
-
-
-def _error(whole: Means, loss: float) -> float:
+def _error(outcome_square: float, loss: float) -> float:
     # The difference of two nearly equal sums can round below zero in a perfect fit.
-    return max(whole.outcome_square + loss, 0.0)
+    return max(outcome_square + loss, 0.0)

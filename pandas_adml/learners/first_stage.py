@@ -193,7 +193,7 @@ def _strengths(
     gram = shares.sum(axis=0)
     for place, dose in enumerate(moves.doses, count):
         own = np.flatnonzero(dictionary.has(dose)[moves.columns] & (gram.diagonal()[:count] > 0))
-        whole = Means(gram[np.ix_(own, own)], gram[own, place], gram[place, place], gram[:0], 0, 1)
+        whole = Means(gram[np.ix_(own, own)], gram[own, place], gram[place, place], gram[:0])
         some = replace(problem, terms=moves.columns[own])
         prior = fit_prior(some, whole, sizes[place - count])
         penalties = np.diag(ridge_penalties(whole.gram, prior.noise / prior.variances))

@@ -22,9 +22,8 @@ def iterate_representers(problem: Problem, solver: str) -> list[list[Tuned]]:
 
     Returns a list over splits of lists over estimands. A round is one pass over the rows.
     """
-    training = [split.training for split in problem.splits()]
-    n_terms = len(problem.terms)
-    levels = np.array([0.5 * noise_level(np.array([m.rows for m in s]), n_terms) for s in training])
+    splits, n_terms = list(problem.splits()), len(problem.terms)
+    levels = np.array([0.5 * noise_level(each.rows, n_terms) for each in splits])
     rho = np.zeros((*levels.shape, len(problem.estimand), n_terms))
     for _ in range(_ROUNDS):
         loadings = _moment_rms(problem, rho) + 0.2 * problem.functional_scale[:, None]
@@ -32,7 +31,9 @@ def iterate_representers(problem: Problem, solver: str) -> list[list[Tuned]]:
         previous, rho = rho, np.empty_like(rho)
         for at in np.ndindex(rho.shape[:3]):
             split, fold, estimand = at
-            weighted = training[split][fold].representer(estimand).with_loadings(loadings[at])
+            weighted = (
+                splits[split].representers[estimand][fold].training.with_loadings(loadings[at])
+            )
             penalty = 2 * float(levels[split, fold])
             rho[at] = solve_from_zero(weighted, penalty, solver) / loadings[at]
         if np.abs(rho - previous).max() <= _SETTLED * np.abs(rho).max():

@@ -224,15 +224,14 @@ class PaperRiesz(Penalised):
         return lambda _, split: [self._weights(split, *each) for each in scales]
 
     def _weights(self, split: Split, estimand: int, scale: float) -> Tuned:
-        training, held_out = split.problems(estimand)
+        folds = split.representers[estimand]
         if self.riesz_penalty == "cv":
-            largest = split.whole.representer(estimand).largest_penalty()
-            return cross_validate(training, held_out, largest=largest, solver=self.solver)
+            largest = folds[0].whole.largest_penalty()
+            return cross_validate(folds, largest=largest, solver=self.solver)
         if self.riesz_penalty == "plugin":
-            rows = np.array([means.rows for means in split.training])
-            noise = noise_level(rows, len(split.whole.outcome))
-            return at_penalties(training, 2 * scale * noise, self.solver)
-        return at_penalties(training, np.full(len(training), self.riesz_penalty), self.solver)
+            noise = noise_level(split.rows, len(folds[0].whole.target))
+            return at_penalties(folds, 2 * scale * noise, self.solver)
+        return at_penalties(folds, np.full(len(folds), self.riesz_penalty), self.solver)
 
     @property
     def needs_folds(self) -> bool:

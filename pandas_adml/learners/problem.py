@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from ..design.blocks import Passes
 from ..design.estimand import Estimand
 from ..design.moments import Design, Products, Targets, sum_both, sum_products, sum_targets
 from .folds import Folds
-from .quadratic import FEW_TERMS, HeldOut, Quadratic
+from .grams import Gram, Mixture, Mixtures, Scaled
+from .quadratic import HeldOut, Quadratic
 
 # Above this many bytes, bucket moments are not kept, and each split makes its own pass.
 _BUCKET_MEMORY = 256 * 2**20
@@ -23,52 +23,29 @@ _SPLITS_AT_ONCE, _SPLITS_MEMORY = 5, 48 * 2**20
 
 @dataclass(frozen=True)
 class Means:
-    """Q, mean(zy), mean(y²) and each estimand's mean(m) over some rows, of this ``weight``."""
+    """Q, mean(zy), mean(y²) and each estimand's mean(m)."""
 
     gram: Floats
     outcome: Floats
     outcome_square: float
     functional: Floats
-    rows: float
-    weight: float
 
     def regression(self) -> Quadratic:
         """The Lasso's problem: c = mean(z y)."""
         return Quadratic(self.gram, self.outcome)
 
-    def representer(self, estimand: int) -> Quadratic:
-        """The Riesz problem: c = mean(m)."""
-        return Quadratic(self.gram, self.functional[estimand])
-
-
-@dataclass(frozen=True)
-class _RowsOf:
-    """Stands in for a large Q where only a few rows are read: ``sums`` over ``scales``."""
-
-    sums: Floats
-    terms: Ints
-    scales: Floats
-
-    def take(self, rows: Ints, axis: int) -> Floats:
-        some = self.sums.take(self.terms[rows], axis).take(self.terms, 1)
-        return some / np.outer(self.scales[rows], self.scales)
-
 
 @dataclass(frozen=True)
 class Split:
-    """Each fold's training means. What it holds out is the ``whole`` less those."""
+    """The folds' problems of β, for c = mean(z y), and of each estimand's ρ, for c = mean(m).
 
-    training: list[Means]
-    whole: Means
+    ``rows`` is the size of each training set, and ``outcome_square`` is mean(y²) over all rows.
+    """
 
-    def problems(self, estimand: int | None = None) -> tuple[list[Quadratic], list[HeldOut]]:
-        """Return the training and held-out problems of an estimand's ρ or, without one, of β."""
-        whole, *training = (
-            means.regression() if estimand is None else means.representer(estimand)
-            for means in (self.whole, *self.training)
-        )
-        shares = [means.weight / self.whole.weight for means in self.training]
-        return training, [HeldOut(whole, *fold) for fold in zip(training, shares, strict=True)]
+    regression: list[HeldOut]
+    representers: list[list[HeldOut]]
+    rows: Floats
+    outcome_square: float
 
 
 @dataclass(frozen=True)
@@ -78,7 +55,6 @@ class Problem:
     ``total`` has the products of all the scaled columns, and ``by_bucket`` those of the unscaled.
     ``terms`` are the columns in use.
 
-    Each term is divided by its own ``loadings``, which makes a plain penalty a weighted one.
     Where clusters share shocks, ``design_effect`` rows are worth one.
     """
 
@@ -90,7 +66,6 @@ class Problem:
     by_bucket: Products | None
     targets: Targets
     terms: Ints
-    loadings: Floats | float = 1.0
     design_effect: float = 1.0
 
     @property
@@ -125,8 +100,10 @@ class Problem:
 
     def whole(self) -> Means:
         """Return the means over all rows. They are not kept, since Q may be large."""
-        everything = np.ones((1, len(self.targets.weight)))
-        return self._means(self.total.restrict(self.terms), np.ones(len(self.terms)), everything)[0]
+        sums = self.total.restrict(self.terms)
+        gram = np.divide(sums.gram[0], self.weight, out=sums.gram[0])
+        square = float(sums.outcome_square[0] / self.weight)
+        return Means(gram, sums.outcome[0] / self.weight, square, self.functional)
 
     @cached_property
     def held_out_functional(self) -> Floats:
@@ -134,18 +111,25 @@ class Problem:
         in_fold = self.folds.splits[:, None, :] == np.arange(self.folds.count)[:, None]
         return np.tensordot(in_fold, self._functional, 1) / self.weight
 
-    def splits(self) -> Iterator[Split]:
+    def splits(self, loadings: Floats | float = 1.0) -> Iterator[Split]:
+        """Each term is divided by its ``loadings``, which makes a plain penalty a weighted one."""
+        divisors = np.full(len(self.terms), loadings * self.weight**0.5)
+        gram = Scaled(self.total.gram[0], self.terms, divisors)
+        outcome = self.total.outcome[0, self.terms] / self.weight
+        whole = [Quadratic(gram, each / loadings) for each in (outcome, *self.functional)]
+        square = float(self.total.outcome_square[0] / self.weight)
         # Adding the other folds, not subtracting this one, keeps a zero exactly zero.
-        others, scales = 1 - np.eye(self.folds.count), self.design.scales[self.terms]
-        whole = self.whole()
-        if self.by_bucket is None and len(self.terms) >= FEW_TERMS:
-            divisors = np.full(len(self.terms), self.loadings * self.weight**0.5)
-            rows = _RowsOf(self.total.gram[0], self.terms, divisors)
-            whole = replace(whole, gram=cast(Floats, rows))
-        buckets = others[:, self.folds.splits].swapaxes(0, 1)
-        training = self._training(others, buckets)
-        for own in buckets:
-            yield Split(self._means(next(training), scales, own), whole)
+        is_trained_on = self.folds.splits[:, None] != np.arange(self.folds.count)[:, None]
+        weights = is_trained_on @ self.targets.weight
+        shares = is_trained_on / weights[..., None]
+        training = self._training(shares, self.design.scales[self.terms] * loadings)
+        for own, weight, rows in zip(
+            shares, weights, is_trained_on @ self.targets.rows, strict=True
+        ):
+            functional = np.tensordot(own, self._functional, 1).swapaxes(0, 1) / loadings
+            yield Split(
+                *_held_out(whole, *next(training), functional, weight / self.weight), rows, square
+            )
 
     def unscaled(self, coefficients: Floats) -> Floats:
         """Spread coefficients on the terms in use over all the dictionary's unscaled columns."""
@@ -157,41 +141,48 @@ class Problem:
     def _functional(self) -> Floats:
         return self.targets.functional[:, :, self.terms] / self.shares[:, None]
 
-    def _training(self, others: Floats, buckets: Floats) -> Iterator[Products]:
-        """Yield each split's sums over the ``buckets`` of its training sets."""
-        if self.by_bucket is None:
-            yield from (self._summed_again(each, others) for each in self.folds.splits)
+    def _training(self, shares: Floats, scales: Floats) -> Iterator[tuple[Sequence[Gram], Floats]]:
+        """Yield each split's Q and mean(zy) by fold, given each bucket's share in each."""
+        sums, n_folds = self.by_bucket, self.folds.count
+        if sums is None:
+            for split, own in zip(self.folds.splits, shares, strict=True):
+                yield self._summed_again(split, own, scales)
             return
-        # Reading the buckets takes longer than adding them, so one reading serves several splits.
-        each = self.folds.count * self.by_bucket.gram[0].nbytes
-        count = min(max(_SPLITS_MEMORY // each, 1), _SPLITS_AT_ONCE)
-        for shares in np.split(buckets, range(count, len(buckets), count)):
-            sums = vars(self.by_bucket.combine(shares, self.passes.sample.work.threads)).values()
-            yield from (Products(*own).restrict(self.terms) for own in zip(*sums, strict=True))
-            del sums
+        count = min(max(_SPLITS_MEMORY // (n_folds * sums.gram[0].nbytes), 1), _SPLITS_AT_ONCE)
+        threads = self.passes.sample.work.threads
+        for some in np.split(shares, range(count, len(shares), count)):
+            grams = Mixtures(
+                some.reshape(-1, len(sums.gram)), sums.gram, self.terms, scales, threads
+            )
+            for number, own in enumerate(some):
+                by_fold = [Mixture(grams, number * n_folds + fold) for fold in range(n_folds)]
+                yield by_fold, (own @ sums.outcome)[:, self.terms] / scales
+            del grams, by_fold
 
-    def _summed_again(self, fold_of_bucket: Ints, others: Floats) -> Products:
-        folds = sum_products(self.passes, self.design, fold_of_bucket, self.terms)
+    def _summed_again(
+        self, fold_of_bucket: Ints, shares: Floats, scales: Floats
+    ) -> tuple[list[Floats], Floats]:
+        folds = sum_products(self.passes, self.design, fold_of_bucket, self.terms).divided_by(
+            scales
+        )
+        others = shares[:, np.unique(fold_of_bucket, return_index=True)[1]]
         for row in folds.gram.swapaxes(0, 1):  # in place, since these matrices are large
             row[:] = others @ row
-        return Products(folds.gram, others @ folds.outcome, others @ folds.outcome_square)
+        return list(folds.gram), others @ folds.outcome
 
-    def _means(self, sums: Products, scales: Floats, buckets: Floats) -> list[Means]:
-        """``buckets`` says which are in each group of ``sums``, whose Gram matrix is taken over."""
-        weights, rows = buckets @ self.targets.weight, buckets @ self.targets.rows
-        functional = np.tensordot(buckets, self._functional, 1) / self.loadings
-        sums = sums.divided_by(scales * self.loadings)
-        return [
-            Means(
-                np.multiply(sums.gram[group], 1 / weight, out=sums.gram[group]),
-                sums.outcome[group] / weight,
-                float(sums.outcome_square[group] / weight),
-                functional[group] / weight,
-                float(rows[group]),
-                float(weight),
-            )
-            for group, weight in enumerate(weights)
-        ]
+
+def _held_out(
+    whole: Sequence[Quadratic],
+    grams: Sequence[Gram],
+    outcome: Floats,
+    functional: Floats,
+    shares: Floats,
+) -> tuple[list[HeldOut], list[list[HeldOut]]]:
+    regression, *representers = (
+        [HeldOut(own, Quadratic(q, c), s) for q, c, s in zip(grams, targets, shares, strict=True)]
+        for own, targets in zip(whole, (outcome, *functional), strict=True)
+    )
+    return regression, representers
 
 
 def pose_problem(
@@ -202,7 +193,7 @@ def pose_problem(
     by_bucket = None
     if total is None and n_buckets * len(columns) ** 2 * 8 <= _BUCKET_MEMORY:
         by_bucket, targets = sum_both(passes, design, estimand, n_buckets)
-        total = by_bucket.combine(np.ones((1, n_buckets))).divided_by(design.scales)
+        total = by_bucket.added().divided_by(design.scales)
     else:
         targets = sum_targets(passes, design, estimand, n_buckets)
     if total is None:

@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
+from .grams import Gram
 
 # A solution is accepted when its optimality conditions hold to this share of max|c|.
 TOLERANCE = 1e-8
 # A term is collinear with others when they leave less than this share of its mean square.
 COLLINEAR = 1e-11
-# Below this, skipping the zeros costs more than it saves.
-FEW_TERMS = 100
 
 
 class Unbounded(Exception):
@@ -27,19 +26,23 @@ class Unbounded(Exception):
 class Quadratic:
     """The smooth part of the problem: ``gram`` is Q and ``target`` is c."""
 
-    gram: Floats
+    gram: Gram
     target: Floats
+
+    @property
+    def matrix(self) -> Floats:
+        """All of Q."""
+        is_whole = isinstance(self.gram, np.ndarray)
+        return np.asarray(self.gram) if is_whole else self.gram.take(np.arange(len(self.target)), 0)
 
     def loss(self, coefficients: Floats) -> float:
         """Return v'Qv - 2c'v."""
         return -float(coefficients @ (self.imbalance(coefficients) + self.target))
 
     def imbalance(self, coefficients: Floats) -> Floats:
-        """Return c - Qv."""
-        if len(coefficients) < FEW_TERMS:
-            return self.target - self.gram @ coefficients
-        support = coefficients.nonzero()[0]
-        return self.target - coefficients[support] @ self.gram.take(support, 0)
+        """Return c - Qv, for one v or for each row."""
+        support = np.flatnonzero(coefficients if coefficients.ndim == 1 else coefficients.any(0))
+        return self.target - coefficients.take(support, -1) @ self.gram.take(support, 0)
 
     def largest_penalty(self) -> float:
         """Return the smallest r at which the solution is zero."""
@@ -49,15 +52,18 @@ class Quadratic:
     def _size(self) -> float:
         return float(np.abs(self.target).max())
 
-    def is_solved_by(self, coefficients: Floats, penalty: float) -> bool:
-        """Check the optimality conditions: |c - Qv| <= r/2, with equality on the support."""
+    def is_solved_by(self, coefficients: Floats, penalty: Floats | float) -> Mask:
+        """Check the optimality conditions: |c - Qv| <= r/2, with equality on the support.
+
+        The ``coefficients`` may be rows, with a column of penalties.
+        """
         slack = np.abs(self.imbalance(coefficients) - np.sign(coefficients) * (penalty / 2))
         slack -= (coefficients == 0) * (penalty / 2)
-        return bool(slack.max() <= TOLERANCE * self._size)
+        return slack.max(axis=-1) <= TOLERANCE * self._size
 
     def with_loadings(self, loadings: Floats) -> Quadratic:
         """Return the problem in u = d * v, whose plain penalty is the weighted one on v."""
-        return Quadratic(self.gram / np.outer(loadings, loadings), self.target / loadings)
+        return Quadratic(self.matrix / np.outer(loadings, loadings), self.target / loadings)
 
 
 @dataclass(frozen=True)
@@ -71,23 +77,27 @@ class HeldOut:
     def loss(self, coefficients: Floats) -> float:
         return self.whole.loss(coefficients) - self.share * self.training.loss(coefficients)
 
-    def imbalance(self, coefficients: Floats) -> Floats:
-        whole = self.whole.imbalance(coefficients)
-        return whole - self.share * self.training.imbalance(coefficients)
+
+def held_out_imbalance(folds: Sequence[HeldOut], solutions: Floats) -> Floats:
+    """Return each fold's part of c - Qv at its own solution, as (folds, terms)."""
+    both = zip(folds, solutions, strict=True)
+    return folds[0].whole.imbalance(solutions) - [
+        f.share * f.training.imbalance(v) for f, v in both
+    ]
 
 
-def held_out_loss(folds: Sequence[HeldOut], solutions: Floats, penalty: float) -> float:
-    """Sum the folds' losses at their training solutions, which are the rows.
+def held_out_losses(folds: Sequence[HeldOut], solutions: Floats, penalties: Floats) -> Floats:
+    """Sum the folds' losses at their training solutions, which are (penalties, folds, terms).
 
     A solution has Qv = c - (r/2) sign(v) on its support, so its training loss needs no Q.
     """
-    used = np.flatnonzero(solutions.any(axis=0))
-    whole, values = folds[0].whole, solutions.take(used, 1)
+    used = np.flatnonzero(solutions.any(axis=(0, 1)))
+    whole, values = folds[0].whole, solutions.take(used, 2)
     gram = whole.gram.take(used, 0).take(used, 1)
-    on_all_rows = np.vdot(values @ gram - 2 * whole.target[used], values)
-    gains = np.abs(values).sum(axis=1) * (penalty / 2)
-    gains += [fold.training.target @ v for fold, v in zip(folds, solutions, strict=True)]
-    return float(on_all_rows + np.dot([fold.share for fold in folds], gains))
+    products = np.tensordot(values, gram, 1) - 2 * whole.target[used]
+    targets = np.array([fold.training.target[used] for fold in folds])
+    gains = np.abs(values).sum(axis=2) * (penalties[:, None] / 2) + (values * targets).sum(axis=2)
+    return (products * values).sum(axis=(1, 2)) + gains @ [fold.share for fold in folds]
 
 
 def least_squares(gram: Floats, targets: Floats) -> tuple[Floats, int]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -25,17 +27,33 @@ class Solver:
 
     def solve(self, penalty: float) -> Floats:
         """Return the minimiser, or raise `Unbounded` if there is none."""
-        problem = self._problem
-        if penalty >= problem.largest_penalty():
-            return np.zeros(len(problem.target))
-        if penalty == 0:
-            return _solve_unpenalised(problem)
-        solution = self._path.candidate(penalty)
-        if solution is not None and problem.is_solved_by(solution, penalty):
-            return solution
+        if penalty == 0 < self._problem.largest_penalty():
+            return _solve_unpenalised(self._problem)
+        return next(self.along(np.array([penalty])))
+
+    def along(self, penalties: Floats) -> Iterator[Floats]:
+        """Yield the minimiser at each positive penalty. An error comes in its turn.
+
+        They are all found first, since checking them together is faster.
+        """
+        problem, count = self._problem, 0
+        solutions = np.zeros((len(penalties), len(problem.target)))
+        with suppress(Unbounded):
+            for penalty in penalties.tolist():
+                if penalty < problem.largest_penalty():
+                    found = self._path.candidate(penalty)
+                    solutions[count] = 0 if found is None else found
+                count += 1
+        is_solved = problem.is_solved_by(solutions, penalties[:, None])
+        for at in range(count):
+            yield solutions[at] if is_solved[at] else self._solve_again(penalties[at])
+        if count < len(penalties):
+            raise Unbounded
+
+    def _solve_again(self, penalty: float) -> Floats:
         if not isinstance(self._path, _ConicPath):
             solution = self._fallback.candidate(penalty)
-            if solution is not None and problem.is_solved_by(solution, penalty):
+            if solution is not None and self._problem.is_solved_by(solution, penalty):
                 return solution
         raise ConvergenceError(
             f"No solver met the optimality conditions at penalty {penalty:.3g}: the terms are "
@@ -48,8 +66,8 @@ class Solver:
 
 
 def _solve_unpenalised(problem: Quadratic) -> Floats:
-    solution = least_squares(problem.gram, problem.target)[0]
-    imbalance = problem.target - problem.gram @ solution
+    solution = least_squares(problem.matrix, problem.target)[0]
+    imbalance = problem.imbalance(solution)
     # Looser than the solver's tolerance: this asks only whether c lies in the range of Q.
     if np.abs(imbalance).max() > 1e-6 * problem.largest_penalty():
         raise Unbounded
@@ -84,7 +102,7 @@ class _LarsPath:
             warnings.simplefilter("ignore", ConvergenceWarning)  # the caller checks the answer
             alphas, _, knots = lars_path_gram(
                 self._problem.target / size,
-                self._problem.gram,
+                self._problem.matrix,
                 n_samples=1,
                 alpha_min=share * top,
                 method="lasso",
@@ -103,7 +121,7 @@ class _ConicPath:
         self._size = problem.largest_penalty() / 2 or 1.0
         self._variable = cvxpy.Variable(len(problem.target))
         self._penalty = cvxpy.Parameter(nonneg=True)
-        quadratic = cvxpy.quad_form(self._variable, cvxpy.psd_wrap(problem.gram))
+        quadratic = cvxpy.quad_form(self._variable, cvxpy.psd_wrap(problem.matrix))
         linear = 2 * (problem.target / self._size) @ self._variable
         objective = quadratic - linear + self._penalty * cvxpy.norm1(self._variable)
         self._program = cvxpy.Problem(cvxpy.Minimize(objective))
@@ -135,7 +153,7 @@ def _polish(problem: Quadratic, penalty: float, guess: Floats) -> Floats:
         support = (np.abs(guess) > threshold * np.abs(guess).max()).nonzero()[0]
         if not len(support):
             break
-        gram = problem.gram[np.ix_(support, support)]
+        gram = problem.gram.take(support, 0)[:, support]
         wanted = problem.target[support] - penalty / 2 * np.sign(guess[support])
         solution = np.zeros(len(guess))
         solution[support] = guess[support] + least_squares(gram, wanted - gram @ guess[support])[0]

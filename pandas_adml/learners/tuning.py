@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..exceptions import ConvergenceError
-from .quadratic import HeldOut, Quadratic, Unbounded, held_out_loss
+from .quadratic import HeldOut, Quadratic, Unbounded, held_out_losses
 from .solvers import Solver
 
 # Penalties as shares of the largest useful one: eight to a decade, over six decades.
@@ -37,7 +38,6 @@ class Tuned:
 
 
 def cross_validate(
-    training: Sequence[Quadratic],
     held_out: Sequence[HeldOut],
     *,
     largest: float,
@@ -53,32 +53,50 @@ def cross_validate(
     turned ``patience`` points past its best: the first if clearly worse, else the second. It then
     goes on only if a far lower minimum is possible, given the ``floor`` that no loss can beat.
     """
-    solvers = [Solver(problem, solver) for problem in training]
+    solvers = [Solver(fold.training, solver) for fold in held_out]
     losses = np.full(len(GRID), np.nan)
-    best, chosen, stalled, has_turned = -1, [], False, False
-    for point, share in enumerate(GRID[:n_points]):
-        try:
-            solutions = [each.solve(share * largest) for each in solvers]
-        except (Unbounded, ConvergenceError) as error:
+    best, chosen, stalled, has_turned = -1, np.empty(0), False, False
+    ahead: deque[tuple[Floats, float] | Exception] = deque()
+    for point in range(n_points):
+        if not ahead:
+            # The search cannot stop before these points, so none is solved in vain.
+            end = min(max(point, best + patience[0]) + 1, n_points)
+            ahead.extend(_solve_ahead(solvers, held_out, GRID[point:end] * largest))
+        if isinstance(found := ahead.popleft(), Exception):
             if best < 0:
-                raise
-            stalled = isinstance(error, ConvergenceError) and best == point - 1
+                raise found
+            stalled = isinstance(found, ConvergenceError) and best == point - 1
             break
-        losses[point] = baseline + held_out_loss(held_out, np.array(solutions), share * largest)
+        losses[point] = baseline + found[1]
         if best < 0 or losses[point] < losses[best] * (_FAR_LOWER if has_turned else 1):
-            best, chosen, has_turned = point, solutions, False
+            best, chosen, has_turned = point, found[0], False
             continue
         is_worse = losses[point] - losses[best] > _CLEAR_RISE * abs(losses[best])
         has_turned |= point - best >= patience[0 if is_worse else 1]
         if has_turned and floor >= _FAR_LOWER * losses[best]:
             break
-    return Tuned(GRID[best] * largest, np.array(chosen), largest, losses, stalled)
+    return Tuned(GRID[best] * largest, chosen.copy(), largest, losses, stalled)
 
 
-def at_penalties(training: Sequence[Quadratic], penalties: Floats, solver: str) -> Tuned:
+def _solve_ahead(
+    solvers: Sequence[Solver], held_out: Sequence[HeldOut], penalties: Floats
+) -> list[tuple[Floats, float] | Exception]:
+    """Return the folds' solutions and their loss at each penalty, as far as any error."""
+    found, failure = [], []
+    try:
+        for by_fold in zip(*(each.along(penalties) for each in solvers), strict=True):
+            found.append(by_fold)
+    except (Unbounded, ConvergenceError) as error:
+        failure.append(error)
+    solutions = np.array(found)
+    losses = held_out_losses(held_out, solutions, penalties[: len(found)]) if found else ()
+    return [*zip(solutions, losses, strict=True), *failure]
+
+
+def at_penalties(folds: Sequence[HeldOut], penalties: Floats, solver: str) -> Tuned:
     """Solve each fold's problem at its own given penalty."""
-    both = zip(training, penalties, strict=True)
-    solutions = [solve_from_zero(problem, penalty, solver) for problem, penalty in both]
+    both = zip(folds, penalties, strict=True)
+    solutions = [solve_from_zero(fold.training, penalty, solver) for fold, penalty in both]
     return Tuned(float(np.mean(penalties)), np.array(solutions))
 
 
@@ -86,9 +104,8 @@ def solve_from_zero(problem: Quadratic, penalty: float, solver: str) -> Floats:
     """Solve at one penalty. The active-set solver gets there faster in a few strides."""
     path = Solver(problem, solver)
     if solver == "auto" and penalty > 0:
-        for stride in GRID[3::3] * problem.largest_penalty():
-            if stride > 1.5 * penalty:
-                path.solve(stride)
+        strides = GRID[3::3] * problem.largest_penalty()
+        return list(path.along(np.append(strides[strides > 1.5 * penalty], penalty)))[-1]
     return path.solve(penalty)
 
 

@@ -11,6 +11,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::pandas_adml.ADMLWarning")
 
 def test_the_path_stops_where_the_problem_is_unbounded():
     problem = Quadratic(np.ones((2, 2)), np.array([3.0, 1.0]))
-    tuned = cross_validate([problem], [HeldOut(problem, problem, 0.0)], largest=6.0, solver="auto")
+    tuned = cross_validate([HeldOut(problem, problem, 0.0)], largest=6.0, solver="auto")
     assert tuned.penalty == min(6 * GRID[6 * GRID >= 2])
     assert not tuned.stalled
