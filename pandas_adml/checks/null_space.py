@@ -18,11 +18,10 @@ def harmful_dependencies(gram: Floats, targets: Floats) -> dict[int, Ints]:
     set of dummies. Otherwise c lies outside the range of Q and the Riesz problem is unbounded.
     """
     scale = 1 / np.sqrt(gram.diagonal())
-    correlation, targets = gram * np.outer(scale, scale), targets * scale
-    factor, failed = lapack.dpotrf(correlation, lower=1)
-    if not failed and factor.diagonal().min() ** 2 > _DEPENDENT:
+    factor, failed = lapack.dpotrf(gram.T, lower=1, clean=0)
+    if not failed and (factor.diagonal() * scale).min() ** 2 > _DEPENDENT:
         return {}
-    factor = _cholesky_in_order(correlation)
+    factor, targets = _cholesky_in_order(gram * np.outer(scale, scale)), targets * scale
     basis, spanned = factor.diagonal().nonzero()[0], (factor.diagonal() == 0).nonzero()[0]
     slopes = solve_triangular(factor[np.ix_(basis, basis)].T, factor[np.ix_(spanned, basis)].T)
     imbalance = np.abs(targets[:, spanned] - targets[:, basis] @ slopes)

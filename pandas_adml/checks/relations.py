@@ -32,11 +32,15 @@ class Source:
     """The finite values ``x`` in some of an excerpt's ``rows``, in (unit, time) order."""
 
     def __init__(self, excerpt: Excerpt, rows: Ints, x: Floats) -> None:
-        self.excerpt, self.rows, self.x = excerpt, rows[np.isfinite(x)], x[np.isfinite(x)]
+        finite = np.isfinite(x).nonzero()[0]
+        self.excerpt, self.rows, self.x = excerpt, rows[finite], x[finite]
         self.units, self.times = excerpt.units[self.rows], excerpt.times[self.rows]
+
+    @cached_property
+    def later(self) -> Ints:
+        """The places that follow another of their unit or, in a cross-section, any other."""
         follows = self.units[1:] == self.units[:-1]
-        # The places that follow another of their unit or, in a cross-section, any other.
-        self.later = np.flatnonzero(follows if follows.any() else ~follows) + 1
+        return np.flatnonzero(follows if follows.any() else ~follows) + 1
 
     @cached_property
     def codes(self) -> Ints:
@@ -85,12 +89,12 @@ def functions(source: Source, columns: list[Variable], tables: bool = True) -> G
         if not columns or len(few) < _AMPLE:
             return
         seen = source.values_of(columns, few[np.argsort(source.x[few])])
-        steps = np.diff(seen)
+        steps = seen[:, 1:] - seen[:, :-1]
         # Along x, noise turns at most steps and crosses its range often. A function does neither.
         crossings = [_AMPLE + (0 if c.labels is None else len(c.labels)) for c in columns]
         smooth = np.abs(steps).sum(axis=1) <= crossings * np.ptp(seen, axis=1)
-        smooth &= (steps[:, 1:] * steps[:, :-1] < 0).mean(axis=1) < 0.5
-        columns = [columns[place] for place in smooth.nonzero()[0]]
+        both = ((columns[at], steps[at]) for at in smooth.nonzero()[0])
+        columns = [column for column, own in both if np.mean(own[1:] * own[:-1] < 0) < 0.5]
     for column in columns:
         values = column.take(source.rows).astype(float)
         if not source.change(values).any():

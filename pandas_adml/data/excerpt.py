@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -99,7 +99,7 @@ class Subsample:
         return Subsample(units[rows], times, weights, tuple(values))
 
     def excerpt(self, keys: Keys, columns: Columns) -> Excerpt:
-        drawn = (replace(v, values=x) for v, x in zip(columns, self.values, strict=True))
+        drawn = (Variable(v.name, x, v.labels) for v, x in zip(columns, self.values, strict=True))
         variables = {each.name: next(drawn) for each in columns.modelled}
         groups = {each.name: next(drawn) for each in columns.groups}
         rows = self.units, self.times, self.weights

@@ -56,6 +56,8 @@ class Keyed:
         used, places = compact(keys, int(keys.max(initial=0)) + 1)
         if values is None:
             return cls(used, np.bincount(places, minlength=len(used))[:, None])
+        if values.shape[1] == 1:
+            return cls(used, np.bincount(places, values[:, 0])[:, None].astype(values.dtype))
         from scipy import sparse  # not at the top, since importing the package loads this module
 
         entries = np.ones(len(keys)), places, np.arange(len(keys) + 1)

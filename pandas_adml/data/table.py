@@ -114,7 +114,8 @@ class Table:
         if unknown:
             unknown[-1] += f" Use one of the frame's columns: {listing(self.frame.columns, 20)}."
         raise_all(unknown, ColumnError)
-        repeated = set(self.frame.columns[self.frame.columns.duplicated()])
+        columns = self.frame.columns
+        repeated = () if columns.is_unique else set(columns[columns.duplicated()])
         twice = list(dict.fromkeys(name for _, name in roles if name in repeated))
         if twice:
             raise DataError(
@@ -167,7 +168,7 @@ class Table:
             return cross(name, [self.categories(part) for part in name.columns])
         return read_categories(self.column(name), name)
 
-    def _numbers(self, name: Hashable) -> Variable:
+    def _numbers(self, name: Hashable, column: pd.Series | None = None) -> Variable:
         if isinstance(name, Derived):
             return Variable(name, name.values(self))
         if isinstance(name, Cross):
@@ -177,7 +178,7 @@ class Table:
                 f"{show(name)} is a level of the index, so it cannot be used as a number here. "
                 "Copy it to a column with another name."
             )
-        variable = read_numbers(self.column(name), name)
+        variable = read_numbers(self.column(name) if column is None else column, name)
         infinite = np.isinf(variable.values).nonzero()[0]
         if len(infinite):
             raise DataError(
@@ -192,7 +193,7 @@ class Table:
             return self.categories(name)
         column = self.column(name)
         if column_kind(column) != "categories":
-            return self.numbers(name)
+            return self.once(("numbers", name), lambda: self._numbers(name, column))
         # Sorting a million ids would take seconds, only for the dictionary to refuse them.
         is_long = len(column) > 3 * MAX_TERMS
         if is_long and column.iloc[spread_runs(len(column))].nunique() > MAX_TERMS:

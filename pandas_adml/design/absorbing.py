@@ -24,7 +24,8 @@ from .transforms import sparse_rows
 # Up to this many dummies, dense algebra is faster than sparse.
 FEW_EFFECTS = 24
 _SHORT_UNIT = 16
-_COLUMNS_AT_ONCE, _MOST_STEPS = 32, 20_000
+_RIDGE = 1e-8
+_COLUMNS_AT_ONCE, _VALUES_AT_ONCE, _MOST_STEPS = 32, 2**13, 20_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class EffectGram:
 
     def stacked(self) -> EffectGram:
         """Return the same with one matrix of each kind at most."""
+        if len(self.squares) == 1 and not self.projections:
+            return self
         data, rows, columns = (
             np.concatenate([getattr(square, part) for square in self.squares])
             for part in ("data", "row", "col")
@@ -121,28 +124,36 @@ def solve_effects(gram: EffectGram, sums: Floats, sizes: Floats, n_direct: int) 
     The factor of a large effect that changes within units would be dense.
     """
     gram = gram.stacked()
-    square = sparse.csr_array(gram.squares[0])
+    # Sparse matrices take longer to set up than a few effects take to solve.
+    square = gram.squares[0].toarray() if len(sizes) <= FEW_EFFECTS else gram.squares[0].tocsr()
     left = square.diagonal() - sum(each.multiply(each).sum(axis=0) for each in gram.projections)
     # An effect that the transformation removes leaves only rounding, which must not be scaled up.
     scale = 1 / np.sqrt(np.where(left > 1e-13 * sizes, square.diagonal(), np.inf))
-    scaling = sparse.diags_array(scale)
+    scaling = sparse.diags_array(scale) if sparse.issparse(square) else np.diag(scale)
     square, long = scaling @ square @ scaling, [each @ scaling for each in gram.projections]
-    # The dummies are collinear. A small ridge makes them factorable, and the iteration undoes it.
-    ridged = sparse.csc_matrix(square[:n_direct, :n_direct] + 1e-8 * sparse.eye_array(n_direct))
-    factor = splu(ridged, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    solve_direct = _solver(square[:n_direct, :n_direct])
 
     def multiply(vectors: Floats) -> Floats:
         return square @ vectors - sum(each.T @ (each @ vectors) for each in long)
 
     def precondition(vectors: Floats) -> Floats:
-        return np.vstack([factor.solve(vectors[:n_direct]), vectors[n_direct:]])
+        return np.concatenate([solve_direct(vectors[:n_direct]), vectors[n_direct:]])
 
     effects = np.empty_like(sums)
-    for start in range(0, sums.shape[1], _COLUMNS_AT_ONCE):
-        some = slice(start, start + _COLUMNS_AT_ONCE)
+    count = max(_COLUMNS_AT_ONCE, _VALUES_AT_ONCE // len(sizes))
+    for start in range(0, sums.shape[1], count):
+        some = slice(start, start + count)
         solved = _conjugate_gradients(multiply, precondition, scale[:, None] * sums[:, some])
         effects[:, some] = scale[:, None] * solved
     return effects
+
+
+def _solver(square: Floats | sparse.sparray) -> Callable[[Floats], Floats]:
+    """The dummies are collinear. A small ridge makes them factorable; the iteration undoes it."""
+    if not sparse.issparse(square):
+        return partial(np.linalg.solve, square + _RIDGE * np.eye(len(square)))
+    ridged = sparse.csc_matrix(square + _RIDGE * sparse.eye_array(square.shape[0]))
+    return splu(ridged, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
 
 
 def _conjugate_gradients(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Floats
 from ..data.features import Feature
@@ -164,16 +165,16 @@ class Adapted:
             smooth = replace(smooth, degree=1, knots=())
         unchanged = cls(smooth, powers, bends, np.empty(0))
         raw, main = unchanged._raw(x) / len(x) ** 0.5, 1 + unchanged._n_raw_main
-        triangle = np.asarray(np.linalg.qr(raw[:main].T, mode="r"))
-        norms = np.linalg.norm(triangle, axis=0)[: len(triangle)]
-        is_new = np.abs(triangle.diagonal()) > _DEPENDENT * norms
-        count = int(np.argmin([*is_new, False]))
+        triangle = lapack.dgeqrf(raw[:main].T)[0][:main] * np.tri(main).T[: len(x)]
+        is_new = triangle.diagonal() ** 2 > _DEPENDENT**2 * (triangle**2).sum(axis=0)[: len(x)]
+        count = [*is_new.tolist(), False].index(False)
         change = np.zeros((count + len(raw) - main, len(raw)))
-        change[:count, :count] = np.linalg.inv(triangle[:count, :count]).T
+        change[:count, :count] = lapack.dtrtri(triangle[:count, :count])[0].T
         change[:count] *= np.sign(triangle.diagonal()[:count, None])
-        change[count:, main:] = np.eye(len(raw) - main)
-        change[count:] -= raw[main:] @ (change[:2] @ raw).T @ change[:2]
-        return replace(unchanged, change=change[1:])
+        if bends:
+            change[count:, main:] = np.eye(len(raw) - main)
+            change[count:] -= raw[main:] @ (change[:2] @ raw).T @ change[:2]
+        return cls(smooth, powers, bends, change[1:])
 
     @property
     def size(self) -> int:

@@ -85,7 +85,7 @@ class Dictionary:
         return sum(self.widths)
 
     def names(self, columns: Iterable[int]) -> list[str]:
-        return [" × ".join(factor.name for factor in self.terms[each]) for each in columns]
+        return [" × ".join([factor.name for factor in self.terms[each]]) for each in columns]
 
     def functions(self, rows: Rows) -> tuple[Floats, Floats]:
         """Return T and C."""

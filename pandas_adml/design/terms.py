@@ -50,17 +50,22 @@ def build_dictionary(
     groups: Hashable = None,
     refinement: Refinement | None = None,
     is_penalised: bool = False,
+    like: Dictionary | None = None,
 ) -> Dictionary:
     """Expand the features as the basis says.
 
     A column of ``groups`` adds dummies and their products with the doses, whatever the basis.
     Least squares gives the instruments the functions and products of a dose. A penalised fit makes
-    those itself, and lets the response of an event study jump at zero.
+    those itself, and lets the response of an event study jump at zero. A dictionary to be ``like``
+    has already found which controls are redundant.
     """
     fine, group = refinement is not None, Feature(groups, "group", False)
     adapter = Adapter(sample.excerpt(), fine) if basis.adapt else None
     fixed = [each for each in features if not each.moves and each.name != groups]
-    controls, notes = without_redundant(sample, fixed)
+    if like is None:
+        controls, notes = without_redundant(sample, fixed)
+    else:
+        controls, notes = [each for each in fixed if each in like.controls.expansions], []
     # What the doses multiply comes first, and the linear controls last.
     expansions: dict[Feature, Expansion] = {}
     if groups is not None:

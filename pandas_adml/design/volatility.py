@@ -58,15 +58,14 @@ def volatilities(sample: Sample, features: Features) -> tuple[Volatility, ...]:
     weights, categories = np.bincount(keys[0], excerpt.weights[used]), sample.summary.categories
     numeric = [each for each in without_lags(features) if each.name not in categories]
     numeric = [each for each in numeric if each.role != "instrument"]
-    levels = [excerpt.variables[each.name].take(used) for each in numeric]
-    units, times, _ = _moves(*keys, levels[0], differences)
-    moves = np.array([_moves(*keys, each, differences)[2] for each in levels])
+    levels = np.array([excerpt.variables[each.name].take(used) for each in numeric])
+    units, times, moves = _moves(*keys, levels, differences)
     counts = np.bincount(times, minlength=len(sample.keys.time_labels)).clip(1)
     means = np.array([np.bincount(times, row, len(counts)) / counts for row in moves])
     means *= spec.time_effects is not False
-    net = moves - means[:, times]
+    net = moves - means.take(times, 1)
     # What the effects leave of a column that they absorb is rounding, and must get no slope.
-    net[np.abs(net).max(axis=1) < 1e-9 * np.array([np.abs(each).max() for each in levels])] = 0
+    net[np.abs(net).max(axis=1) < 1e-9 * np.abs(levels).max(axis=1)] = 0
     gram, found = net @ net.T, []
     for at, dose in ((at, f) for at, f in enumerate(numeric) if f.role == "treatment"):
         sizes = _sizes(units, times, moves[at], 0 * counts)
@@ -115,11 +114,13 @@ def _scale(
 def _moves(
     units: Ints, times: Ints, values: Floats, differences: bool
 ) -> tuple[Ints, Ints, Floats]:
-    """Return the unit, the period and the amount of each move, for rows in order."""
+    """Return the unit, the period and the amount of each move, along the last axis of values."""
+    follows = units[1:] == units[:-1]
     if not differences:
-        return units, times, values - (np.bincount(units, values) / np.bincount(units))[units]
-    later = np.flatnonzero(units[1:] == units[:-1])
-    return units[1:].take(later), times[1:].take(later), np.diff(values).take(later)
+        sums = np.add.reduceat(values, np.append(0, np.flatnonzero(~follows) + 1), axis=-1)
+        return units, times, values - (sums / np.bincount(units)).take(units, -1)
+    later = np.flatnonzero(follows)
+    return units[1:].take(later), times[1:].take(later), np.diff(values).take(later, -1)
 
 
 def _sizes(units: Ints, times: Ints, moves: Floats, usual: Floats) -> Floats:

@@ -139,7 +139,8 @@ def _noise_floor(problem: Problem) -> float:
     if 2 * n_terms > dof:
         return np.inf
     whole = problem.whole()
-    ridged = whole.gram + np.diag(1e-9 * whole.gram.diagonal())
+    ridged = whole.gram.copy()
+    ridged.flat[:: n_terms + 1] *= 1 + 1e-9
     beta = lapack.dposv(ridged.T, whole.outcome, lower=1, overwrite_a=1)[1]
     return _error(whole.outcome_square, whole.regression().loss(beta)) * dof / (dof - n_terms)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..arrays import Floats, Ints
 from ..design.functions import Term
@@ -21,6 +21,8 @@ _PRIOR_COUNT = 0.5
 # A bend at the edge is dear to allow for, and so needs stronger evidence: a t above 3.
 _EDGE_COUNT = 2.0
 _UPDATES = 8
+# The sizes of the triangles that are inverted by halves.
+_HALVED = (48, 800)
 _UNEQUAL = ("hinge", "log hinge", "spline", "pair")
 _CONTROLS = ("control", "moderator", "cohort")
 
@@ -47,7 +49,7 @@ def fit_prior(problem: Problem, whole: Means | None = None, size: float | None =
     """
     whole, design, terms = whole or problem.whole(), problem.design, problem.terms
     dof, effective = max(problem.residual_dof, 1), problem.effective_rows
-    labels = [_label(design.dictionary.terms[term]) for term in terms]
+    labels = [_label(design.dictionary.terms[term]) for term in terms.tolist()]
     kinds, families, degrees, controls, shapes = zip(*labels, strict=True)
     family, control = _codes(families), _codes((None, *controls))[1:]
     # Within a family of hinges, one that hardly varies is expected to explain little.
@@ -72,7 +74,9 @@ def fit_prior(problem: Problem, whole: Means | None = None, size: float | None =
     for _ in range(_UPDATES):
         prior = variances()
         mean, used = _posterior(whole, noise / effective / prior)
-        left = max(whole.outcome_square + whole.regression().loss(mean), 1e-10 * square)
+        left = max(
+            whole.outcome_square + mean @ (whole.gram @ mean - 2 * whole.outcome), 1e-10 * square
+        )
         noise = left * dof / max(dof - used.sum(), 1)
         evidence = mean**2 / prior
         assumed = counts * np.minimum(expected * (size or noise) / by_family, 1e3)
@@ -93,7 +97,7 @@ def ridge_penalties(gram: Floats, penalties: Floats) -> Floats:
 def ridge_factor(gram: Floats, penalties: Floats) -> Floats:
     """Return the lower Cholesky factor of Q + diag(penalties)."""
     ridged = gram.copy().T
-    ridged[np.diag_indices(len(gram))] += penalties
+    ridged.flat[:: len(gram) + 1] += penalties
     factor, failed = lapack.dpotrf(ridged, lower=1, overwrite_a=1)
     if failed:
         raise ConvergenceError(
@@ -105,21 +109,38 @@ def ridge_factor(gram: Floats, penalties: Floats) -> Floats:
 def _posterior(whole: Means, penalties: Floats) -> tuple[Floats, Floats]:
     """Return the ridge coefficients, and how far the data determine each, from 0 to 1."""
     penalties = ridge_penalties(whole.gram, penalties)
-    root = lapack.dtrtri(ridge_factor(whole.gram, penalties), lower=1, overwrite_c=1)[0]
+    root = _invert(ridge_factor(whole.gram, penalties))
     used = 1 - np.einsum("ij,ij->j", root, root) * penalties
     return root.T @ (root @ whole.outcome), np.maximum(used, 0)
 
 
+def _invert(factor: Floats) -> Floats:
+    """Invert a lower triangle in place. For a few hundred terms, LAPACK alone is slower."""
+    if len(factor) > _HALVED[1]:
+        return lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    if len(factor) <= _HALVED[0]:
+        factor[:] = lapack.dtrtri(factor, lower=1)[0]
+        return factor
+    half = len(factor) // 16 * 8
+    first, second = _invert(factor[:half, :half]), _invert(factor[half:, half:])
+    corner = blas.dtrmm(1.0, first, factor[half:, :half], side=1, lower=1)
+    factor[half:, :half] = blas.dtrmm(-1.0, second, corner, lower=1, overwrite_b=1)
+    return factor
+
+
 def _label(term: Term) -> tuple[str, Hashable, int, Hashable, str]:
     """Return a term's kind, family, degree, control and shape."""
-    doses = [each for each in term if each.feature.moves]
-    controls = [f for f in term if f not in doses and f.feature.role in _CONTROLS]
-    degree, is_grouped = sum(each.degree for each in term), len(doses) + len(controls) < len(term)
-    family = (
-        tuple((each.feature, each.family, each.degree) for each in doses),
-        tuple("dummy" if each.family == "dummy" else each.degree for each in controls),
-        is_grouped,
-    )
+    doses, controls, degree = [], [], 0
+    family: tuple[Hashable, ...] = ()
+    for each in term:
+        degree += each.degree
+        if each.feature.moves:
+            doses.append(each)
+            family += ((each.feature, each.family, each.degree),)
+        elif each.feature.role in _CONTROLS:
+            controls.append(each)
+            family += ("dummy" if each.family == "dummy" else each.degree,)
+    family = family, len(doses) + len(controls) < len(term)  # the rest are groups
     if doses and controls and controls[0].feature.role == "moderator":
         # A question asks for these shapes, so they are allowed for as the treatment's own are.
         by = controls[0]
@@ -139,5 +160,5 @@ def _label(term: Term) -> tuple[str, Hashable, int, Hashable, str]:
 
 
 def _codes(labels: tuple[Hashable, ...]) -> Ints:
-    places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
-    return np.array([places[label] for label in labels])
+    places: dict[Hashable, int] = {}
+    return np.array([places.setdefault(label, len(places)) for label in labels])

@@ -133,29 +133,30 @@ def _line_square(dictionary: Dictionary, dose: Feature, block: Block) -> Floats:
 
 def terms(fit: Fit) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Return the table of terms, and the labels in it that were never fitted, whose rows are 0."""
-    beta = fit.regression.coefficients
-    table = pd.DataFrame(
-        {
-            "regression": beta.mean(axis=(0, 1)),
-            "riesz": fit.representers.coefficients[:, :, 0].mean(axis=(0, 1)),
-            "selected": (beta != 0).mean(axis=(0, 1)),
-            "mean_derivative": fit.functional[0],
-            "imbalance": fit.representers.imbalance[0],
-        },
-        index=pd.Index(fit.dictionary.names(fit.terms), name="term"),
-    )
-    if not fit.model.basis.adapt or not table.index.is_unique:
-        return table, ()
-    index = pd.Index(list(dict.fromkeys([*_plain_terms(fit), *table.index])), name="term")
-    return table.reindex(index, fill_value=0.0), tuple(index.difference(table.index, sort=False))
+    beta, names = fit.regression.coefficients, fit.dictionary.names(fit.terms)
+    columns = {
+        "regression": beta.mean(axis=(0, 1)),
+        "riesz": fit.representers.coefficients[:, :, 0].mean(axis=(0, 1)),
+        "selected": (beta != 0).mean(axis=(0, 1)),
+        "mean_derivative": fit.functional[0],
+        "imbalance": fit.representers.imbalance[0],
+    }
+    values, places = np.column_stack([*columns.values()]), {n: at for at, n in enumerate(names)}
+    if fit.model.basis.adapt and len(places) == len(names):
+        names = list(dict.fromkeys([*_plain_terms(fit), *names]))
+        values = np.vstack([values, np.zeros(len(columns))])[[places.get(n, -1) for n in names]]
+    table = pd.DataFrame(values, pd.Index(names, name="term"), list(columns))
+    return table, tuple(name for name in names if name not in places)
 
 
 def _plain_terms(fit: Fit) -> list[str]:
     """Name the terms that the dictionary would have had unadapted, which programs may look up."""
-    model, adapted = fit.model, fit.dictionary
+    model, adapted, fitted = fit.model, fit.dictionary, set(fit.terms.tolist())
     basis, is_penalised = replace(model.basis, adapt=False), model.method.is_penalised
-    plain = build_dictionary(model.sample, model.features, basis, is_penalised=is_penalised)
-    in_use = {tuple(f.feature for f in adapted.terms[each]) for each in fit.terms}
-    dropped = set(adapted.names(np.setdiff1d(range(adapted.size), fit.terms)))
+    plain = build_dictionary(
+        model.sample, model.features, basis, is_penalised=is_penalised, like=adapted
+    )
+    dropped = set(adapted.names(set(range(adapted.size)) - fitted))
+    in_use = {tuple(f.feature for f in adapted.terms[each]) for each in fitted}
     both = zip(plain.names(range(plain.size)), plain.terms, strict=True)
     return [n for n, term in both if n not in dropped and tuple(f.feature for f in term) in in_use]
