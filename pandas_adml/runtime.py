@@ -165,3 +165,13 @@ def map_in_order(
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(function: Callable[[], Result], threads: int) -> Iterator[Callable[[], Result]]:
+    """Run a function on another thread, if there is one. Yield what gives its result."""
+    if threads <= 1:
+        yield function
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(function).result

@@ -109,6 +109,6 @@ class Subsample:
 def _first(units: Ints, lengths: Ints) -> Ints:
     if lengths.sum() <= _ROWS:
         return units
-    order = np.argsort(units * _STEP % 1)
+    order = np.argsort(np.modf(units * _STEP)[0])
     enough = int(np.searchsorted(np.cumsum(lengths[order]), _ROWS, "right"))
     return units[order[: max(enough + 1, _LEAST_UNITS)]]

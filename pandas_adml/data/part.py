@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ from .variables import Variable
 
 Result = TypeVar("Result")
 
-_STRIP = 4096
+_STRIP, _CACHED = 4096, 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ class Rows:
     def __init__(self, part: Part, rows: Ints) -> None:
         self._part, self._rows = part, rows.astype(np.intp, copy=False)
         self._made: dict[Hashable, Any] = {}
+        self._kept: dict[Feature, Floats] | None = None
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -85,7 +87,36 @@ class Rows:
             yield Rows(self._part, self._rows[start : start + _STRIP])
 
     def read(self, feature: Feature) -> Floats:
-        return feature.of(self._part).take(self._rows)
+        if self._kept is None:
+            return self._take(feature.of(self._part))
+        if feature not in self._kept:
+            self._kept[feature] = self._take(feature.of(self._part))
+        return self._kept[feature]
+
+    @contextmanager
+    def reading_once(self) -> Iterator[None]:
+        """Keep the features that are read, for as long as this lasts."""
+        self._kept = {}
+        yield
+        self._kept = None
+
+    def _take(self, variable: Variable) -> Floats:
+        if self._stretch is None:
+            return variable.take(self._rows)
+        # Memory is read far faster in order, and the copy then stays in the cache.
+        stretch, places = self._stretch
+        return Variable(variable.name, variable.values[stretch].copy(), variable.labels).take(
+            places
+        )
+
+    @cached_property
+    def _stretch(self) -> tuple[slice, Ints] | None:
+        """Where many rows lie close together but out of order: that stretch, and their places."""
+        rows = self._rows
+        if len(rows) <= _STRIP or (rows[1:] > rows[:-1]).all():
+            return None
+        low, high = int(rows.min()), int(rows.max()) + 1
+        return (slice(low, high), rows - low) if high - low <= min(3 * len(rows), _CACHED) else None
 
     def doses(self, feature: Feature) -> Floats | Days:
         """Return what the feature's functions are taken of."""
@@ -103,7 +134,7 @@ class Rows:
         return days_in(table, feature.exposure, rows)
 
     def numbers(self, name: Hashable) -> Floats:
-        return self._part.table.numbers(name).take(self._rows)
+        return self._take(self._part.table.numbers(name))
 
     def codes(self, name: Hashable) -> Ints:
         """Return each row's place among the whole panel's labels of this column or level."""

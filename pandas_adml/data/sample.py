@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..exceptions import NoRowsError
 from ..options import Cross, Specification, columns_of
-from ..runtime import Work
+from ..runtime import Work, meanwhile
 from .cells import effects_of
 from .excerpt import Excerpt, Subsample
 from .features import Feature, Features
@@ -23,8 +23,10 @@ from .partitions import Partitions
 from .pooling import Drawn, Grouping, Pooled, drawn_by_group, drawn_in_levels
 from .roles import Columns
 from .selection import Found, Keep, Selection
-from .summary import RowCounts, SampleSummary
+from .summary import RowCounts, SampleSummary, spreads_in
 from .table import Table
+
+_THREADED_ROWS = 2**18
 
 
 @dataclass(frozen=True)
@@ -159,8 +161,11 @@ def _summarise(
     part = selection.part(table, work)
     if not len(part.selected.rows):
         return RowCounts.of(part), None
-    sums = SampleSummary.of(selection, part), _subsample(selection, None, part), also(part)
-    return RowCounts.of(part), sums
+    threads = part.threads if len(part.selected.rows) > _THREADED_ROWS else 1
+    with meanwhile(partial(spreads_in, selection, part), threads) as spreads:
+        summary, subsample = SampleSummary.of(selection, part), _subsample(selection, None, part)
+        found = also(part)
+    return RowCounts.of(part), (replace(summary, spreads=spreads()), subsample, found)
 
 
 def _subsample(selection: Selection, groups: Hashable, part: Part) -> Subsample:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from .features import doses_of
 from .pairing import Selected
 from .part import Part
 from .selection import Selection
-from .sums import Keyed
+from .sums import Keyed, merge
 
-_PILOT_ROWS = 512
+_PILOT_ROWS, _STRIP = 512, 2**17
 ENOUGH_VALUES = 12
 
 
@@ -114,9 +115,10 @@ class SampleSummary:
 
     @classmethod
     def of(cls, selection: Selection, part: Part) -> SampleSummary:
+        """Return all but the `spreads_in` the part, which another thread may find meanwhile."""
         spec, table, selected = selection.spec, part.table, part.selected
         paired, rows = selected.paired, selected.rows.astype(np.intp)
-        most, weights = max(spec.basis.degree + 1, ENOUGH_VALUES), paired.level_weights()
+        weights = paired.level_weights()
         variables = selection.columns(table).modelled
         moved = [variables[0], *(each.read(table) for each in doses_of(selection.features))]
         units = [np.bincount(paired.units), np.bincount(paired.units, paired.weights)]
@@ -125,16 +127,15 @@ class SampleSummary:
             labels = table.categories(spec.cluster_columns[0])
             codes = part.known(labels, selected.fitted_rows, "cluster label")
             unit_clusters = memberships(part.fitted.units, codes)
-        spreads, categories = {}, {}
-        for v in variables:
-            if v.labels is None:
-                spreads[v.name] = Spread.of(v.take(rows), weights, most)
-            else:
-                categories[v.name] = np.bincount(v.take(rows), minlength=len(v.labels))
+        categories = {
+            v.name: np.bincount(v.take(rows), minlength=len(v.labels))
+            for v in variables
+            if v.labels is not None
+        }
         return cls(
             units=Keyed(selected.unit_codes, np.column_stack(units)),
             weight_squares=float(paired.weights @ paired.weights),
-            spreads=spreads,
+            spreads={},
             categories=categories,
             extremes={v.name: _extreme_units(v.take(rows), weights, selected) for v in moved},
             moving={v.name: int(selected.changes_within_units(v)) for v in moved},
@@ -159,10 +160,24 @@ class SampleSummary:
         return int(np.count_nonzero(self.categories[name]))
 
 
+def spreads_in(selection: Selection, part: Part) -> dict[Hashable, Spread]:
+    rows, weights = part.selected.rows, part.selected.paired.level_weights()
+    most = max(selection.spec.basis.degree + 1, ENOUGH_VALUES)
+    numbers = [each for each in selection.columns(part.table).modelled if each.labels is None]
+
+    def in_a_strip(start: int) -> dict[Hashable, Spread]:
+        some, own = rows[start : start + _STRIP].astype(np.intp), weights[start : start + _STRIP]
+        return {each.name: Spread.of(each.take(some), own, most) for each in numbers}
+
+    return reduce(merge, map(in_a_strip, range(0, len(rows), _STRIP)))
+
+
 def _extreme_units(values: Floats, weights: Floats, selected: Selected) -> list[list[float]]:
     """Return the code, weight, mean and squares of the highest, lowest and most varied unit."""
-    sizes = np.bincount(selected.units, weights)
-    means = np.bincount(selected.units, weights * values) / sizes
-    squares = np.bincount(selected.units, weights * (values - means[selected.units]) ** 2)
+    starts = np.append(0, np.flatnonzero(selected.units[1:] != selected.units[:-1]) + 1)
+    sizes = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(weights * values, starts) / sizes
+    values -= means.take(selected.units)
+    squares = np.add.reduceat(weights * np.square(values, out=values), starts)
     chosen = means.argmax(), means.argmin(), squares.argmax()
     return [[selected.unit_codes[at], sizes[at], means[at], squares[at]] for at in chosen]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 
-_PENDING = 2**16
+_PENDING, _FEW_COLUMNS = 2**16, 2
 
 
 def merge(first: Any, second: Any) -> Any:
@@ -53,11 +53,18 @@ class Keyed:
                 keys, values = keys[starts], np.add.reduceat(values, starts)
             if is_sorted:
                 return cls(keys, values)
-        used, places = compact(keys, int(keys.max(initial=0)) + 1)
+        size = int(keys.max(initial=0)) + 1
+        is_dense = size <= 4 * len(keys)
+        if is_dense and (values is None or values.shape[1] <= _FEW_COLUMNS):
+            keys = keys.astype(np.intp, copy=False)
+            used = (counts := np.bincount(keys)).nonzero()[0]
+            if values is None:
+                return cls(used, counts[used, None])
+            sums = [np.bincount(keys, column)[used] for column in values.T]
+            return cls(used, np.array(sums, values.dtype).reshape(-1, len(used)).T)
+        used, places = compact(keys, size)
         if values is None:
             return cls(used, np.bincount(places, minlength=len(used))[:, None])
-        if values.shape[1] == 1:
-            return cls(used, np.bincount(places, values[:, 0])[:, None].astype(values.dtype))
         from scipy import sparse  # not at the top, since importing the package loads this module
 
         entries = np.ones(len(keys)), places, np.arange(len(keys) + 1)

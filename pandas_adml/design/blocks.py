@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from ..arrays import Floats, Ints
 from ..data.cells import elapsed
@@ -21,6 +20,7 @@ from ..exposure import Exposure
 from ..runtime import map_in_order
 from .dictionary import Dictionary
 from .effects import FixedEffects
+from .totals import Summands, Totals
 from .transforms import Transformation
 
 Result = TypeVar("Result")
@@ -28,38 +28,14 @@ Result = TypeVar("Result")
 # The pass that builds the terms takes blocks of about this many values, which stay in the cache.
 # The other passes do less with each row, and take longer blocks to spend less time in Python.
 _SHORT_BLOCK, _LONG_BLOCK = 2**20, 2**22
-_BLOCK_ROWS = (2048, 32768)
+_BLOCK_ROWS, _SEGMENT_ROWS = (2048, 32768), (1300, 4000)
 # A block reads its exposures' columns several times, so they must stay in the cache too.
 _EXPOSED = 2**19
 # Below this many values in all, threads cost more than they save.
 _THREADED_VALUES = 2**23
+_HUGE = 2**27
 # From this many terms on, every further Gram matrix in memory counts.
 WIDE = 2500
-FEW_ROWS = 100
-
-
-@dataclass(frozen=True)
-class Square:
-    """Z'Z as a pass's result, which is written straight into its sum.
-
-    A wide dictionary has no room for a copy. For few rows, the copy costs more than the product.
-    """
-
-    rows: Floats
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows.shape[1], self.rows.shape[1]
-
-    def add_to(self, total: Floats) -> None:
-        if len(self.rows) < FEW_ROWS:
-            dgemm(1.0, self.rows.T, self.rows.T, 1.0, total.T, trans_b=True, overwrite_c=True)
-            return
-        for start in range(0, len(total), 256):
-            end = start + 256
-            strip = self.rows[:, start:end].T @ self.rows[:, start:]
-            total[start:end, start:] += strip
-            total[end:, start:end] += strip[:, 256:].T
 
 
 class Segment(NamedTuple):
@@ -143,7 +119,7 @@ class Outcome:
         return block.levels.numbers(self.name), None
 
 
-BySegment = Callable[[Block], Sequence[tuple[Floats | Square, ...]]]
+BySegment = Callable[[Block], Sequence[Summands]]
 
 
 @dataclass(frozen=True)
@@ -164,7 +140,7 @@ class Blocking:
     def map(
         self, function: Callable[[Block], Result], part: Part, plan: list[Ints] | None = None
     ) -> Iterator[Result]:
-        plan = plan or self._runs(part, _SHORT_BLOCK if self.writes_terms else _LONG_BLOCK)
+        plan = plan or self._plan(part, _SHORT_BLOCK if self.writes_terms else _LONG_BLOCK)
         is_large = len(part.selected.rows) * (self.width + 16) >= _THREADED_VALUES
         threads = part.threads if is_large and self.width < WIDE else 1
         part.progress.expect(len(plan))
@@ -176,40 +152,50 @@ class Blocking:
         return reduce(merge, self.map(function, part))
 
     def totals(self, function: BySegment, count: int, part: Part) -> tuple[Floats, ...]:
-        sums: tuple[Floats, ...] = ()
-        by_block = self.map(
-            lambda block: (block.segments, function(block)), part, self._runs(part, _SHORT_BLOCK)
-        )
-        for segments, results in by_block:
-            sums = sums or tuple(np.zeros((count, *value.shape)) for value in results[0])
-            for segment, result in zip(segments, results, strict=True):
-                for total, value in zip(sums, result, strict=True):
-                    if isinstance(value, Square):
-                        value.add_to(total[segment.bucket])
-                    else:
-                        total[segment.bucket] += value
-            del results, result, value  # or they would outlast the next block's
-        return sums
-
-    def _runs(self, part: Part, values: int) -> list[Ints]:
-        """Return blocks with few buckets in each, since every segment costs its own products."""
+        plan = self._plan(part, _SHORT_BLOCK)
         buckets = self.buckets[part.selected.unit_codes]
-        batches = buckets // max(_LONG_BLOCK // self.width**2, 1)
-        narrowest = np.uint16 if buckets.max(initial=0) < 2**16 else int
-        order = np.argsort(buckets.astype(narrowest), kind="stable")
-        runs = np.split(order, np.diff(batches[order]).nonzero()[0] + 1)
-        blocks = [units for run in runs for units in self._cut(part, run, values)]
-        # Blocks from one stretch of the frame run together, while it is in the cache.
-        return sorted(blocks, key=lambda units: units[0])
+        n_blocks = np.bincount(np.concatenate([np.unique(buckets[u]) for u in plan]), None, count)
+        totals = Totals(n_blocks == 1, self.width >= WIDE)
 
-    def _cut(self, part: Part, units: Ints, values: int) -> list[Ints]:
+        def write(block: Block) -> list[tuple[int, Summands]]:
+            own = (each.bucket for each in block.segments)
+            return totals.write(zip(own, function(block), strict=True))
+
+        for left in self.map(write, part, plan):
+            totals.add(left)
+            del left  # or it would outlast the next block's
+        return totals.sums
+
+    def _plan(self, part: Part, values: int) -> list[Ints]:
+        """Return each block's units, in the order of their buckets.
+
+        Every segment costs its own products, so a block has few buckets. But the more it has, the
+        closer together its rows lie in the frame, and the faster they are read.
+        """
+        buckets = self.buckets[part.selected.unit_codes]
+        most = self._most_rows(values * (2 if len(part.selected.rows) * self.width > _HUGE else 1))
+        lengths = np.diff(part.once(_starts)[0])
+        if not len(lengths):
+            return []
+        count = int(buckets.max()) + 1
+        segment = min(np.bincount(buckets, lengths).max(), _SEGMENT_ROWS[values == _SHORT_BLOCK])
+        together = max(min(int(most // segment), _LONG_BLOCK // self.width**2), 1)
+        batches = (buckets // together).astype(np.min_scalar_type(count))
+        order, blocks = np.argsort(batches, kind="stable"), []
+        for run in np.split(order, np.diff(batches[order]).nonzero()[0] + 1):
+            ends = np.cumsum(lengths[run])
+            size = -(-ends[-1] // -(-ends[-1] // most))  # blocks of equal length
+            blocks += np.split(run, np.diff((ends - 1) // size).nonzero()[0] + 1)
+        # Blocks from one stretch of the frame run together, while it is in the cache.
+        blocks.sort(key=lambda units: units[0])
+        narrow = buckets.astype(batches.dtype)
+        return [units[np.argsort(narrow[units], kind="stable")] for units in blocks]
+
+    def _most_rows(self, values: int) -> int:
         # Each block costs a Gram matrix, which a wide dictionary must spread over enough rows.
         least = max(_BLOCK_ROWS[0], min(4 * self.width, 4 * _LONG_BLOCK // self.width))
         n_parts = sum(len(each.columns) for each in self.exposures) or 1
-        most = min(max(min(values // self.width, _EXPOSED // n_parts), least), _BLOCK_ROWS[1])
-        starts = part.once(_starts)[0]
-        ends = np.cumsum(starts[units + 1] - starts[units])
-        return np.split(units, np.diff((ends - 1) // most).nonzero()[0] + 1) if len(units) else []
+        return min(max(min(values // self.width, _EXPOSED // n_parts), least), _BLOCK_ROWS[1])
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from ..data.part import Rows
 from ..notes import Note
 from .functions import Functions, Moved, Term
 
+_TILE = 8
+
 
 @dataclass(frozen=True)
 class Dictionary:
@@ -102,19 +104,25 @@ class Dictionary:
             out[:, 0] = outcome
         return out
 
-    def added_values(self, doses: Floats, controls: Floats) -> Floats:
-        """Return `values` added over a middle axis of both arguments, writing each one once."""
-        out = np.empty((len(doses), self.size))
+    def paired_values(self, doses: Floats, pairs: Ints, signs: Floats, controls: Floats) -> Floats:
+        """Return `values` in pairs of rows, times their ``signs`` and added, each written once.
+
+        ``pairs`` and ``signs`` are (2, rows), and ``controls`` is C in them, as (functions, 2, rows).
+        """
+        out = np.empty((self.size, pairs.shape[1]))
         for functions, columns, width in self._runs:
-            if width == 1:  # C_0 is 1, and so many tiny products would be slow
-                out[:, columns] = doses[:, 0, functions] + doses[:, 1, functions]
-                continue
-            np.matmul(
-                doses[:, :, functions].swapaxes(1, 2),
-                controls[:, :, :width],
-                out=out[:, columns].reshape(len(out), -1, width),
-            )
-        return out
+            table = out[columns].reshape(-1, width, pairs.shape[1])
+            for start in range(0, len(table), _TILE):  # so that the factors stay in the cache
+                some = slice(start, start + _TILE)
+                own = doses.T[functions][some].take(pairs, 1)
+                if width == 1:
+                    np.einsum("akr,kr->ar", own, signs, out=table[some, 0])
+                    continue
+                own *= signs
+                for first in range(0, width, _TILE):
+                    others = slice(first, min(first + _TILE, width))
+                    np.einsum("akr,jkr->ajr", own, controls[others], out=table[some, others])
+        return out.T
 
     def sum_terms(self, weights: Floats, doses: Floats, controls: Floats) -> Floats:
         """Return ``weights.T @ values`` without building them."""
@@ -129,15 +137,11 @@ class Dictionary:
         widths = np.take(self.widths, moved.places)
         for width in np.unique(widths):
             own = np.flatnonzero(widths == width)
-            doses = moved.values[_as_run(own)]
-            columns = _as_run((self._starts[moved.places[own], None] + np.arange(width)).ravel())
-            # Unlike @, dot lets other threads run even where its result is small.
+            doses = moved.values[as_run(own)]
+            columns = as_run((self._starts[moved.places[own], None] + np.arange(width)).ravel())
             for sums, rows in zip(out, segments, strict=True):
-                if width == 1:
-                    sums[:, columns] = np.dot(weights[:, rows], doses[:, rows].T)
-                    continue
-                loads = (weights[:, None, rows] * doses[:, rows]).reshape(len(sums) * len(own), -1)
-                sums[:, columns] = np.dot(loads, controls[rows, :width]).reshape(len(sums), -1)
+                factors = doses[:, rows], controls.T[:width, rows]
+                sums[:, columns] = _triple_sums(weights[:, rows], *factors).reshape(len(sums), -1)
         return out
 
     def loadings(self, controls: Floats, coefficients: Floats) -> Floats:
@@ -176,6 +180,22 @@ class Dictionary:
         return runs
 
 
-def _as_run(places: Ints) -> Ints | slice:
+def _triple_sums(weights: Floats, doses: Floats, controls: Floats) -> Floats:
+    """Return Σ w T C along the last axis of each, as (weights, doses, controls). C_0 is 1."""
+    if len(controls) == 1:
+        return _row_products(weights, doses)
+    shape = len(weights), len(doses), len(controls)
+    if len(controls) < len(doses):  # the fewer factors take the weights
+        return _triple_sums(weights, controls, doses).swapaxes(1, 2)
+    loads = (weights[:, None] * doses).reshape(shape[0] * shape[1], -1)
+    return _row_products(loads, controls).reshape(shape)
+
+
+def _row_products(first: Floats, second: Floats) -> Floats:
+    # Unlike @, dot lets other threads run even where its result is small. But it copies a slice.
+    return np.dot(first, second.T) if second.flags.forc else first @ second.T
+
+
+def as_run(places: Ints) -> Ints | slice:
     """Return rising places as a slice if they have no gap, since that copies nothing."""
     return slice(places[0], places[-1] + 1) if places[-1] - places[0] < len(places) else places

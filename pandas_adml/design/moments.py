@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -13,11 +12,12 @@ from scipy.linalg.blas import dgemm
 from ..arrays import Floats, Ints
 from ..data.sums import Keyed
 from .absorbing import FEW_EFFECTS, EffectGram, remove_effects, solve_effects, term_and_effect_sums
-from .blocks import FEW_ROWS, WIDE, Block, Passes, Square
-from .dictionary import Dictionary
+from .blocks import Block, Passes
+from .dictionary import Dictionary, as_run
 from .estimand import Estimand
 from .functions import Moved
 from .sparse_products import is_worthwhile, sparse_squares
+from .totals import Square, Summands
 
 
 @dataclass(frozen=True)
@@ -49,17 +49,15 @@ class Design:
             remove_effects(levels, block.effects, self.effects)
             return transform.apply(levels, factor), block.in_fitted_rows(controls)
         # The usual case goes straight to the differences, since writing the levels is slow.
-        both = np.array([transform.earlier, transform.later])
-        signs = transform.entries if factor is None else transform.entries * factor[:, None]
-        controls = controls[both]
-        columns = self.dictionary.added_values(
-            doses[both.T] * signs[:, :, None], controls.swapaxes(0, 1)
-        )
+        both, signs = np.array([transform.earlier, transform.later]), transform.entries.T
+        paired = controls.T.take(both, 1)
+        signs = np.multiply(signs, 1.0 if factor is None else factor, order="C")
+        columns = self.dictionary.paired_values(doses, both, signs, paired)
         columns[:, :1] = transform.apply(block.outcome[:, None], factor)
         if len(self.effects):
             dummies = transform.apply(block.dense_dummies(), factor)
-            columns = dgemm(-1.0, self.effects.T, dummies.T, 1.0, columns.T, overwrite_c=True).T
-        return columns, controls[1]
+            columns = dgemm(-1.0, dummies, self.effects, 1.0, columns, overwrite_c=True)
+        return columns, paired[:, 1].T
 
     def in_levels(self, block: Block, combinations: Floats) -> Floats:
         """Return sums of the unscaled [y, b], net of the effects across units, as (rows, sums)."""
@@ -125,8 +123,8 @@ class Products:
 
 def _among(gram: Floats, terms: Ints) -> Floats:
     """Return the rows and columns of these terms, as a view where they are a run."""
-    if terms[-1] - terms[0] + 1 == len(terms):
-        return gram[..., terms[0] : terms[-1] + 1, terms[0] : terms[-1] + 1]
+    if isinstance(run := as_run(terms), slice):
+        return gram[..., run, run]
     return gram.take(terms, -2).take(terms, -1)
 
 
@@ -176,35 +174,29 @@ def _weighted_rows(design: Design, block: Block) -> tuple[Floats, Floats]:
     return design.evaluate(block, None if (weights == 1).all() else np.sqrt(weights))
 
 
-def _squares(design: Design, block: Block) -> tuple[list[Floats], Floats]:
+def _squares(design: Design, block: Block) -> tuple[Sequence[Floats | Square], Floats]:
+    """Return each segment's products of all the columns, and C in the fitted rows."""
     if is_worthwhile(design.dictionary, block):
         doses, controls = design.dictionary.functions(block.levels)
         found = sparse_squares(design.dictionary, design.effects, block, doses, controls)
         return found, block.in_fitted_rows(controls[:, : max(design.dictionary.widths[1:])])
     columns, controls = _weighted_rows(design, block)
-    # One large array takes far fewer page faults than many small ones.
-    squares = np.empty((len(block.segments), columns.shape[1], columns.shape[1]))
-    for square, each in zip(squares, block.segments, strict=True):
-        np.matmul(columns[each.fitted].T, columns[each.fitted], out=square)
-    return list(squares), controls
+    return [Square(columns[each.fitted]) for each in block.segments], controls
 
 
-def _products(design: Design, terms: Ints, block: Block) -> list[tuple[Floats | Square, ...]]:
-    if len(terms) < WIDE or is_worthwhile(design.dictionary, block):
-        squares = _squares(design, block)[0]
-        return [(_among(each, terms), each[0, terms], each[0, 0]) for each in squares]
-    columns = _weighted_rows(design, block)[0]
-    both = [(columns[each.fitted, terms], columns[each.fitted, 0]) for each in block.segments]
-    return [(Square(z), y @ z, y @ y) for z, y in both]
+def _products(design: Design, terms: Ints, block: Block) -> list[Summands]:
+    return [_of_terms(each, terms) for each in _squares(design, block)[0]]
 
 
-def _both(design: Design, estimand: Estimand, block: Block) -> list[tuple[Floats | Square, ...]]:
-    squares: Sequence[Any]
-    if len(block.fitted) < FEW_ROWS * len(block.segments):
-        columns, controls = _weighted_rows(design, block)
-        squares = [Square(columns[each.fitted]) for each in block.segments]
-    else:
-        squares, controls = _squares(design, block)
+def _of_terms(square: Floats | Square, terms: Ints) -> Summands:
+    if isinstance(square, Square):
+        z, y = square.rows[:, as_run(terms)], square.rows[:, 0]
+        return Square(z), y @ z, y @ y
+    return _among(square, terms), square[0, terms], square[0, 0]
+
+
+def _both(design: Design, estimand: Estimand, block: Block) -> list[Summands]:
+    squares, controls = _squares(design, block)
     both = zip(squares, _targets(design, estimand, block, controls), strict=True)
     return [(square, *targets) for square, targets in both]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -43,11 +44,24 @@ class Volatility(UnitFeature):
         return f"{'net ' * self.is_net}volatility({self.column})"
 
     def by_unit(self, rows: Rows, units: Ints) -> Floats:
-        left = rows.read(Feature(self.column, "treatment", True, exposure=self.of_exposure))
-        for each, slope in zip(self.others, self.slopes, strict=True):
-            left = left - slope * rows.read(each)
-        moves = _moves(units, rows.times, left, self.differences)
-        return np.interp(_sizes(*moves, self.usual), self.sizes, self.scores)
+        return unit_scores([self], rows, units)[:, 0]
+
+    def score(self, sizes: Floats) -> Floats:
+        order, scores = np.argsort(sizes), np.empty(len(sizes))  # in order, they are found faster
+        scores[order] = np.interp(sizes[order], self.sizes, self.scores)
+        return scores
+
+
+def unit_scores(features: Sequence[Volatility], rows: Rows, units: Ints) -> Floats:
+    """Return them as (units, features), given some whole units' level rows and each row's unit."""
+    left, term = np.empty((len(features), len(rows))), np.empty(len(rows))
+    for own, each in zip(left, features, strict=True):
+        own[:] = rows.read(Feature(each.column, "treatment", True, exposure=each.of_exposure))
+        for other, slope in zip(each.others, each.slopes, strict=True):
+            own -= np.multiply(rows.read(other), slope, out=term)
+    units, times, moves = _moves(units, rows.times, left, features[0].differences)
+    sizes = _sizes(units, times, moves, np.array([each.usual for each in features]))
+    return np.column_stack([each.score(own) for each, own in zip(features, sizes, strict=True)])
 
 
 def volatilities(sample: Sample, features: Features) -> tuple[Volatility, ...]:
@@ -124,4 +138,6 @@ def _moves(
 
 
 def _sizes(units: Ints, times: Ints, moves: Floats, usual: Floats) -> Floats:
-    return np.sqrt(np.bincount(units, (moves - usual[times]) ** 2) / np.bincount(units))
+    """Return each unit's root mean square, along the last axis. Every unit has a move."""
+    counts, squares = np.bincount(units), (moves - usual.take(times, -1)) ** 2
+    return np.sqrt(np.add.reduceat(squares, np.cumsum(counts) - counts, axis=-1) / counts)

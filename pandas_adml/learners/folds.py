@@ -66,7 +66,7 @@ def deal_folds(n_clusters: int, n_folds: int, repeats: int, seed: int) -> Folds:
 
     def shuffled(count: int) -> Ints:
         # NumPy promises a stable stream for raw bits, but not for its shuffles.
-        return np.argsort(bits.random_raw(count), kind="stable")
+        return np.argsort(bits.random_raw(count))
 
     n_buckets = min(n_clusters, _BUCKETS_PER_FOLD * n_folds)
     buckets = shuffled(n_clusters) % n_buckets

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,7 +19,7 @@ from ..arrays import Floats
 from ..data.sums import Keyed
 from ..design.blocks import Block
 from ..design.moments import Design
-from ..design.volatility import Volatility, volatilities
+from ..design.volatility import Volatility, unit_scores, volatilities
 from ..exceptions import show
 from ..inference.cluster_sums import ClusterSums
 from ..inference.influence import infer
@@ -80,8 +81,9 @@ def calm_units(fit: Fit, probe: Probe | None, std_errors: Floats) -> list[str]:
     is_due = np.abs(shifts) > _SHIFT * std_errors[doses]
     is_due &= coefficients * score > _SUSPICIOUS**2 * prior.noise / prior.design_effect
     if is_due.any():
-        p_values = _p_values(fit, probe.features, fitted, coefficients, score)
-        is_due &= p_values < _LEVEL / len(set(doses))
+        due = tuple(compress(probe.features, is_due))
+        p_values = _p_values(fit, due, fitted[is_due], coefficients[is_due], score[is_due])
+        is_due[is_due.nonzero()] = p_values < _LEVEL / len(set(doses))
     largest = {doses[at]: shifts[at] for at in np.argsort(np.abs(shifts)) if is_due[at]}
     cure = "A curve that this basis lacks can do that, so try the default one. Otherwise use"
     cure = "Use" if model.basis.adapt else cure
@@ -123,8 +125,10 @@ def _p_values(
 def _u(design: Design, features: Volatilities, block: Block) -> tuple[Floats, Floats]:
     """Return u and the volatility in the fitted rows."""
     places = {dose.name: at.start for dose, at in design.dictionary.doses.places.items()}
-    lines = block.functions(design.dictionary)[0][:, [places[each.column] for each in features]]
-    by_unit = np.column_stack([each.by_unit(block.levels, block.level_units) for each in features])
+    with block.levels.reading_once():
+        by_unit = unit_scores(features, block.levels, block.level_units)
+        doses = block.functions(design.dictionary)[0]
+    lines = doses[:, [places[each.column] for each in features]]
     volatility = by_unit.take(block.paired.units, 0)
     return volatility * block.transform.apply(lines), volatility
 
@@ -132,9 +136,9 @@ def _u(design: Design, features: Volatilities, block: Block) -> tuple[Floats, Fl
 def _first_look(
     scorer: Scorer, features: Volatilities, summing: BlockSums, block: Block
 ) -> tuple[ClusterSums, tuple[Floats, ...]]:
-    design, scores, weights = scorer.design, scorer(block), block.transform.weights
+    design, weights = scorer.design, block.transform.weights
     u, volatility = _u(design, features, block)
-    in_levels = block.transform.adjoint(u)
+    scores, in_levels = scorer(block), block.transform.adjoint(u)
     terms = design.dictionary.sum_terms(in_levels, *block.functions(design.dictionary))
     for columns, entries in zip(*map(np.transpose, block.effects), strict=True):
         by_cell = Keyed.sum(columns, in_levels * entries[:, None])

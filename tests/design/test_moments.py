@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pandas_adml.ADMLWarning")
     "patches",
     [
         {"design.sparse_products._LEAST_DUMMIES": 0},
-        {"learners.problem._BUCKET_MEMORY": 0, "design.moments.WIDE": 0},
+        {"learners.problem._BUCKET_MEMORY": 0, "design.blocks.WIDE": 0},
     ],
     ids=["sparse dummies", "no room for buckets"],
 )
