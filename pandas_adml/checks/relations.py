@@ -169,7 +169,8 @@ def near_functions(
 def products(source: Source, columns: list[Variable]) -> Iterator[tuple[Variable, Variable, int]]:
     """Grade each column as a sum, product or ratio of x and a partner, logged or not."""
     # A source that is mostly zero shows its products only in the other rows.
-    rare = _pilot_rows(np.flatnonzero(source.x != np.median(source.x)))
+    middle = np.sort(source.x)[[(len(source.x) - 1) // 2, len(source.x) // 2]].mean()
+    rare = _pilot_rows(np.flatnonzero(source.x != middle))
     few = np.union1d(_pilot_rows(np.arange(len(source.x)))[::4], rare[:: 1 + len(rare) // 64])
     seen = source.values_of(columns, few)
     # Two rare dummies would match wherever they happen to share their one row here.

@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, as_run
 from ..data.features import Feature, Features, doses_of, instruments_of
 from ..data.part import Rows
 from ..notes import Note
@@ -134,35 +134,41 @@ class Dictionary:
     ) -> Floats:
         """Return `sum_terms` with T moved, in each run of rows, as (segments, weights, columns)."""
         out, weights = np.zeros((len(segments), weights.shape[1], self.size)), weights.T
-        widths = np.take(self.widths, moved.places)
-        for width in np.unique(widths):
+        starts, widths = self._starts[moved.places], np.take(self.widths, moved.places)
+        if (widths == 1).any():  # cheaper for all than to copy those out
+            for sums, rows in zip(out, segments, strict=True):
+                sums[:, starts] = _row_products(weights[:, rows], moved.values[:, rows])
+        for width in set(widths.tolist()) - {1}:
             own = np.flatnonzero(widths == width)
-            doses = moved.values[as_run(own)]
-            columns = as_run((self._starts[moved.places[own], None] + np.arange(width)).ravel())
+            doses, columns = moved.values[as_run(own)], starts[own, None] + np.arange(width)
             for sums, rows in zip(out, segments, strict=True):
                 factors = doses[:, rows], controls.T[:width, rows]
-                sums[:, columns] = _triple_sums(weights[:, rows], *factors).reshape(len(sums), -1)
+                sums[:, columns] = _triple_sums(weights[:, rows], *factors)
         return out
 
-    def loadings(self, controls: Floats, coefficients: Floats) -> Floats:
+    def loadings(self, controls: Floats, coefficients: Floats, out: Floats | None = None) -> Floats:
         """Return what multiplies each T_a in b'v, as (functions, rows)."""
-        out = np.empty((len(self.widths), len(controls)))
-        for functions, columns, width in self._runs:
-            table = coefficients[columns].reshape(-1, width)
-            out[functions] = table if width == 1 else table @ controls.T[:width]
+        out = np.empty((len(self.widths), len(controls))) if out is None else out
+        out[:] = coefficients[self._starts, None]
+        for functions, columns in self._crossed:
+            out[functions] = coefficients[columns] @ controls.T[: columns.shape[1]]
         return out
 
     def combine(self, doses: Floats, controls: Floats, coefficients: Floats) -> Floats:
         """Return ``coefficients @ values.T`` without building the values."""
-        out = np.zeros((len(coefficients), len(doses)))
-        for functions, columns, width in self._runs:
-            if width == 1:
-                out += coefficients[:, columns] @ doses.T[functions]
-                continue
+        out = (coefficients[:, self._starts] * np.equal(self.widths, 1)) @ doses.T
+        for functions, columns in self._crossed:
+            count, width = columns.shape
             loadings = coefficients[:, columns].reshape(-1, width) @ controls.T[:width]
-            loadings = loadings.reshape(len(out), -1, len(doses))
+            loadings = loadings.reshape(len(out), count, len(doses))
             out += np.einsum("nar,ar->nr", loadings, doses.T[functions])
         return out
+
+    @cached_property
+    def _crossed(self) -> list[tuple[Ints | slice, Ints]]:
+        """For each width above 1, the T_a that have it and their (functions, width) columns."""
+        places = {w: np.flatnonzero(np.equal(self.widths, w)) for w in set(self.widths) - {1}}
+        return [(as_run(at), self._starts[at, None] + np.arange(w)) for w, at in places.items()]
 
     @cached_property
     def _starts(self) -> Ints:
@@ -181,9 +187,7 @@ class Dictionary:
 
 
 def _triple_sums(weights: Floats, doses: Floats, controls: Floats) -> Floats:
-    """Return Σ w T C along the last axis of each, as (weights, doses, controls). C_0 is 1."""
-    if len(controls) == 1:
-        return _row_products(weights, doses)
+    """Return Σ w T C along the last axis of each, as (weights, doses, controls)."""
     shape = len(weights), len(doses), len(controls)
     if len(controls) < len(doses):  # the fewer factors take the weights
         return _triple_sums(weights, controls, doses).swapaxes(1, 2)
@@ -194,8 +198,3 @@ def _triple_sums(weights: Floats, doses: Floats, controls: Floats) -> Floats:
 def _row_products(first: Floats, second: Floats) -> Floats:
     # Unlike @, dot lets other threads run even where its result is small. But it copies a slice.
     return np.dot(first, second.T) if second.flags.forc else first @ second.T
-
-
-def as_run(places: Ints) -> Ints | slice:
-    """Return rising places as a slice if they have no gap, since that copies nothing."""
-    return slice(places[0], places[-1] + 1) if places[-1] - places[0] < len(places) else places

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from operator import add
@@ -158,11 +159,14 @@ class Estimand:
         """Return u."""
         return 1.0 if self.per is None else rows.numbers(self.per)[:, None]
 
-    def evaluate(self, functions: Functions, rows: Rows) -> list[Moved]:
-        """Return each operation on T, or only one if it serves all."""
-        distinct = {id(each): each for each in self.operations}
-        values = {key: each.of(functions, rows) for key, each in distinct.items()}
-        return [values[id(each)] for each in self._evaluated]
+    def evaluate(self, functions: Functions, rows: Rows) -> Iterator[Moved]:
+        """Yield each operation on T, or only one if it serves all. None is kept longer than needed."""
+        uses, kept = Counter(map(id, self._evaluated)), {}
+        for each in self._evaluated:
+            if (key := id(each)) not in kept:
+                kept[key] = each.of(functions, rows)
+            uses[key] -= 1
+            yield kept[key] if uses[key] else kept.pop(key)
 
     def controls(self, functions: Functions, rows: Rows, own: Floats) -> list[Floats]:
         """Return the C that each of those multiplies, given the rows' ``own``."""

@@ -77,8 +77,8 @@ class Functions:
             if len(values) < out.shape[1] and not isinstance(values, Days):
                 values = np.repeat(values, out.shape[1])
             expansion.values(values, out[self.places[feature]])
-        for place, (first, second) in enumerate(self.pairs, len(out) - len(self.pairs)):
-            np.multiply(out[first], out[second], out=out[place])
+        for first, seconds, places in self._runs:
+            np.multiply(out[first], out[seconds], out=out[places])
         return np.broadcast_to(out.T, (len(rows), len(out))) if is_one else out.T
 
     def slopes(self, rows: Rows, feature: Feature, at: Floats | Days | None = None) -> Moved:
@@ -90,12 +90,20 @@ class Functions:
         if len(places) == len(slopes):
             return Moved(places, slopes)
         out = np.empty((len(places), len(rows)))
-        out[: len(slopes)] = slopes
+        out[: len(slopes)], end = slopes, len(slopes)
         singles = rows.once(id(self), lambda: self._singles.values(rows).T)
-        for row in range(len(slopes), len(places)):
-            pair = self.pairs[places[row] - len(singles)]
-            mine, other = pair if own.start <= pair[0] < own.stop else pair[::-1]
-            np.multiply(slopes[mine - own.start], singles[other], out=out[row])
+        for first, seconds, _ in self._runs:
+            if own.start <= first < own.stop:
+                left, right = out[first - own.start], singles[seconds]
+            elif own.start <= seconds.start < own.stop:
+                left, right = (
+                    singles[first],
+                    out[seconds.start - own.start : seconds.stop - own.start],
+                )
+            else:
+                continue
+            np.multiply(left, right, out=out[end : end + len(right)])
+            end += len(right)
         return Moved(places, out)
 
     def change(self, features: Collection[Feature], after: Floats, before: Floats) -> Moved:
@@ -111,6 +119,17 @@ class Functions:
         if self.pairs:
             marks[-len(self.pairs) :] = marks[self._paired].any(axis=1)
         return marks.nonzero()[0]
+
+    @cached_property
+    def _runs(self) -> list[tuple[int, slice, slice]]:
+        """The products in runs: a first factor, neighbouring seconds of one feature, and places."""
+        runs, end = [], len(self.terms) - len(self.pairs)
+        starts = {place.start for place in self.places.values()}
+        for at, (first, second) in enumerate(self.pairs):
+            if not at or second in starts or self.pairs[at - 1] != (first, second - 1):
+                runs.append([first, second, end + at, 0])
+            runs[-1][-1] += 1
+        return [(first, slice(s, s + n), slice(at, at + n)) for first, s, at, n in runs]
 
     @cached_property
     def _paired(self) -> Ints:

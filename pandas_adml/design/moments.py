@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, as_run
 from ..data.sums import Keyed
 from .absorbing import FEW_EFFECTS, EffectGram, remove_effects, solve_effects, term_and_effect_sums
 from .blocks import Block, Passes
-from .dictionary import Dictionary, as_run
+from .dictionary import Dictionary
 from .estimand import Estimand
 from .functions import Moved
 from .sparse_products import is_worthwhile, sparse_squares
@@ -209,21 +209,21 @@ def _targets(
     if controls is None:
         controls = dictionary.controls.values(block.fitted)
     averaging = estimand.weights(block.fitted)
-    operations = estimand.evaluate(dictionary.doses, block.fitted)
     weighted = transform.weights[:, None] * averaging
     per_scale = np.zeros(len(dictionary.widths))
     for dose, line in dictionary.lines.items():
         per_scale[dictionary.doses.places[dose].start] = design.scales[line] ** -2.0
-    line_squares = np.column_stack([_weighted_squares(each, per_scale) for each in operations])
-    divisors = weighted * estimand.divisors(block.fitted)
-    squares = weighted * averaging * line_squares
-    by_row = divisors, squares, transform.weights, np.ones(len(weighted))
-    sums = [np.add.reduceat(each, [s.fitted.start for s in block.segments]) for each in by_row]
+    operations = estimand.evaluate(dictionary.doses, block.fitted)
     held = estimand.controls(dictionary.controls, block.fitted, controls)
-    by_operation = zip(np.split(weighted, len(held), axis=1), operations, held, strict=True)
-    segments = [each.fitted for each in block.segments]
-    functional = np.hstack([dictionary.sum_moved(*each, segments) for each in by_operation])
-    return list(zip(functional / design.scales, *sums, strict=True))
+    segments, functional, lines = [each.fitted for each in block.segments], [], []
+    for each in zip(np.split(weighted, len(held), axis=1), operations, held, strict=True):
+        functional.append(dictionary.sum_moved(*each, segments))
+        lines.append(_weighted_squares(each[1], per_scale))
+    divisors = weighted * estimand.divisors(block.fitted)
+    squares = weighted * averaging * np.column_stack(lines)
+    by_row = divisors, squares, transform.weights, np.ones(len(weighted))
+    sums = [np.add.reduceat(each, [rows.start for rows in segments]) for each in by_row]
+    return list(zip(np.hstack(functional) / design.scales, *sums, strict=True))
 
 
 def _weighted_squares(moved: Moved, weights: Floats) -> Floats:

@@ -53,7 +53,7 @@ class ActiveSetPath:
     def _pivot(self, half: float) -> Floats | None:
         """Swap many terms at a time. Fast, but it can cycle or meet collinear terms."""
         fewest, patience = np.inf, _PATIENCE
-        for step in range(_PIVOTS):
+        for _ in range(_PIVOTS):
             values = self._line[0] + half * self._line[1]
             imbalance = self._imbalance[0] + half * self._imbalance[1]
             leaving = self._support[values * self._signs[self._support] <= 0]
@@ -68,8 +68,8 @@ class ActiveSetPath:
                 return None
             signs = self._signs.copy()
             signs[leaving] = 0
-            # After the first step, wrong signs go before anything enters, which damps cycling.
-            if step == 0 or not len(leaving):
+            # Once a step has failed, wrong signs go before anything enters, which damps cycling.
+            if patience == _PATIENCE or not len(leaving):
                 signs[entering] = np.sign(imbalance[entering])
             if not self._adopt(signs):
                 return None

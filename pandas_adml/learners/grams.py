@@ -7,11 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, as_run
 from ..runtime import map_in_order
 
 # Below this many values read, threads cost more than they save.
-_THREADED_VALUES = 2**20
+_THREADED_VALUES = 2**21
+_AT_ONCE = 2**17
 
 
 class Gram(Protocol):
@@ -52,22 +53,27 @@ class Mixtures:
     def rows(self, number: int, rows: Ints) -> Floats:
         places = self._places.take(rows)
         if -1 in places.tolist():
-            self._make(rows[places < 0])
+            self._make(np.unique(rows[places < 0]))
             places = self._places.take(rows)
         return self._rows[places, number]
 
     def _make(self, rows: Ints) -> None:
-        if 4 * (self._count + len(rows)) > len(self._terms):  # the rest are likely to follow
+        if 8 * (self._count + len(rows)) > len(self._terms):  # the rest are likely to follow
             rows = np.flatnonzero(self._places < 0)
-        self._places[rows] = self._count + np.arange(len(rows))
-        self._count += len(rows)
+        first, self._count = self._count, self._count + len(rows)
+        self._places[rows] = np.arange(first, self._count)
         threads = self._threads if len(rows) * self._buckets[:, 0].size > _THREADED_VALUES else 1
-        list(map_in_order(self._fill, [rows[start::threads] for start in range(threads)], threads))
+        list(map_in_order(self._fill, np.array_split(rows, threads), threads))
 
     def _fill(self, rows: Ints) -> None:
-        for row in rows:
-            sums = (self._shares * self._factors[row]) @ self._buckets[:, self._terms[row]]
-            np.multiply(sums.take(self._terms, 1), self._factors, out=self._rows[self._places[row]])
+        terms, (n_buckets, width, _) = as_run(self._terms), self._buckets.shape
+        count = max(_AT_ONCE // (n_buckets * width), 1)
+        for start in range(0, len(rows), count):
+            some = rows[start : start + count]
+            sums = self._shares @ self._buckets.take(self._terms[some], 1).reshape(n_buckets, -1)
+            sums = sums.reshape(-1, len(some), width)[..., terms].swapaxes(0, 1)
+            factors = np.outer(self._factors[some], self._factors)[:, None]
+            np.multiply(sums, factors, out=self._rows[as_run(self._places[some])])
 
 
 @dataclass(frozen=True)

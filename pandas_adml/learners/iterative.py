@@ -59,7 +59,7 @@ def _squares(
     dictionary, weights = design.dictionary, block.transform.weights
     columns, controls = design.evaluate(block)
     averaging = estimand.weights(block.fitted)
-    operations = estimand.evaluate(dictionary.doses, block.fitted)
+    operations = list(estimand.evaluate(dictionary.doses, block.fitted))
     held = estimand.controls(dictionary.controls, block.fitted, controls)
     buckets = [each.bucket for each in block.segments]
     trained_on = splits[:, None, buckets] != np.arange(rho.shape[1])[:, None]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -74,13 +75,14 @@ class Scorer:
             correction = np.einsum("rs,rse->re", residuals, alphas) / n_sets
 
         operations = self.estimand.evaluate(dictionary.doses, block.fitted)
-        on_doses = [loadings.take(block.transform.later, 1)] * len(operations)
+        on_doses: Iterable[Floats] = repeat(block.in_fitted_rows(loadings.T).T)
         if self.estimand.holds_controls:
             on_doses = self._held_loadings(block)
+        del levels, loadings
         derivative = np.column_stack(
             [
                 np.einsum("ar,ar->r", each.values, on[each.places])
-                for each, on in zip(operations, on_doses, strict=True)
+                for each, on in zip(operations, on_doses, strict=False)
             ]
         )
         gaps = derivative - self.centres * self.estimand.divisors(block.fitted)
@@ -115,23 +117,28 @@ class Scorer:
         dictionary, (columns, entries) = self.design.dictionary, block.effects
         doses, controls = block.functions(dictionary)
         n_sets, splits = len(self.riesz), np.arange(len(self.regression))
-        levels = np.empty((len(doses), n_sets * (1 + self.riesz.shape[2])))
-        loadings = np.empty(doses.T.shape)
+        levels = np.empty((n_sets * (1 + self.riesz.shape[2]), len(doses)))
+        loadings, is_shared = np.empty(doses.T.shape), self.riesz.shape[:2] == (1, 1)
         for bucket, rows, _ in block.segments:
             trained = splits, self.splits[splits, bucket]
             beta = self.regression[trained]
-            rho = self.riesz[trained] if self.riesz.shape[1] > 1 else self.riesz[0]
             mean = beta.sum(axis=0, keepdims=True) / len(beta)
+            dictionary.loadings(controls[rows], mean[0], loadings[:, rows])
             # With one ρ for all the splits, only the mean residual matters.
-            subtracted = beta if n_sets > 1 else mean
-            vectors = np.concatenate([-subtracted, rho.reshape(-1, dictionary.size)])
-            levels[rows] = dictionary.combine(doses[rows], controls[rows], vectors).T
-            loadings[:, rows] = dictionary.loadings(controls[rows], mean[0])
+            vectors = -(beta if n_sets > 1 else mean)
+            if is_shared:
+                levels[0, rows] = -np.einsum("ar,ra->r", loadings[:, rows], doses[rows])
+            else:
+                rho = self.riesz[trained] if self.riesz.shape[1] > 1 else self.riesz[0]
+                vectors = np.concatenate([vectors, rho.reshape(-1, dictionary.size)])
+                levels[:, rows] = dictionary.combine(doses[rows], controls[rows], vectors)
             vectors[:n_sets, 0] = 1.0
-            dummies = columns[rows], entries[rows]
-            remove_effects(levels[rows], dummies, self.design.effects, vectors.T)
-        levels[:, :n_sets] += block.outcome[:, None]
-        return levels, loadings
+            own, dummies = levels[: len(vectors), rows].T, (columns[rows], entries[rows])
+            remove_effects(own, dummies, self.design.effects, vectors.T)
+        levels[:n_sets] += block.outcome
+        if is_shared and len(levels) > 1:
+            levels[1:] = self.design.in_levels(block, self.riesz[0, 0]).T
+        return levels.T, loadings
 
 
 def make_scorer(problem: Problem, regression: Regression, representers: Representers) -> Scorer:
