@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Floats, Ints
 from .quadratic import COLLINEAR, TOLERANCE, Quadratic, Unbounded
+from .supports import SupportSolver
 
 _PIVOTS, _PATIENCE = 30, 2
 
@@ -22,35 +23,30 @@ class ActiveSetPath:
         self._problem = problem
         self._margin = 0.1 * TOLERANCE * problem.largest_penalty() / 2
         self._last = np.zeros(len(problem.target))
-        self._adopt(np.zeros(len(problem.target)))
+        self._adopt(np.zeros(len(problem.target)), SupportSolver(problem.gram))
 
     def candidate(self, penalty: float) -> Floats | None:
         """Return the solution, or None if the search gives up."""
-        solution = self._pivot(penalty / 2)
+        solver = SupportSolver(self._problem.gram)
+        solution = self._pivot(penalty / 2, solver)
         if solution is None:
             solution = _descend(self._problem, penalty / 2, self._last, self._margin)
-            self._adopt(np.sign(self._last if solution is None else solution))
+            self._adopt(np.sign(self._last if solution is None else solution), solver)
         if solution is not None:
             self._last = solution
         return solution
 
-    def _adopt(self, signs: Floats) -> bool:
+    def _adopt(self, signs: Floats, solver: SupportSolver) -> bool:
         """Solve on this support for all penalties at once: v and c - Qv are linear in r."""
-        gram, target = self._problem.gram, self._problem.target
-        support = signs.nonzero()[0]
-        line = np.array([target[support], -signs[support]])
-        rows = gram.take(support, 0)
-        if len(support):
-            block = rows.take(support, 1)
-            factor, solved, failed = lapack.dposv(block.T, line.T, lower=1, overwrite_b=1)
-            if failed or (factor.diagonal() ** 2 < COLLINEAR * block.diagonal()).any():
-                return False
-            line = solved.T
-        self._signs, self._support, self._line = signs, support, line
-        self._imbalance = (target - line[0] @ rows, -line[1] @ rows)
+        target, support = self._problem.target, signs.nonzero()[0]
+        solved = solver.solve(support, np.array([target, -signs]))
+        if solved is None:
+            return False
+        self._signs, self._support, self._line = signs, support, solved.values
+        self._imbalance = (target - solved.products[0], -solved.products[1])
         return True
 
-    def _pivot(self, half: float) -> Floats | None:
+    def _pivot(self, half: float, solver: SupportSolver) -> Floats | None:
         """Swap many terms at a time. Fast, but it can cycle or meet collinear terms."""
         fewest, patience = np.inf, _PATIENCE
         for _ in range(_PIVOTS):
@@ -71,7 +67,7 @@ class ActiveSetPath:
             # Once a step has failed, wrong signs go before anything enters, which damps cycling.
             if patience == _PATIENCE or not len(leaving):
                 signs[entering] = np.sign(imbalance[entering])
-            if not self._adopt(signs):
+            if not self._adopt(signs, solver):
                 return None
         return None
 
