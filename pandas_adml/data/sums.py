@@ -53,16 +53,16 @@ class Keyed:
                 keys, values = keys[starts], np.add.reduceat(values, starts)
             if is_sorted:
                 return cls(keys, values)
-        size = int(keys.max(initial=0)) + 1
-        is_dense = size <= 4 * len(keys)
-        if is_dense and (values is None or values.shape[1] <= _FEW_COLUMNS):
-            keys = keys.astype(np.intp, copy=False)
-            used = (counts := np.bincount(keys)).nonzero()[0]
+        low = keys.min() if len(keys) else 0
+        size = int(keys.max(initial=0) - low) + 1
+        if size <= 4 * len(keys) and (values is None or values.shape[1] <= _FEW_COLUMNS):
+            places = np.subtract(keys, low, dtype=np.intp)
+            used = (counts := np.bincount(places)).nonzero()[0]
             if values is None:
-                return cls(used, counts[used, None])
-            sums = [np.bincount(keys, column)[used] for column in values.T]
-            return cls(used, np.array(sums, values.dtype).reshape(-1, len(used)).T)
-        used, places = compact(keys, size)
+                return cls(used + low, counts[used, None])
+            sums = [np.bincount(places, column)[used] for column in values.T]
+            return cls(used + low, np.array(sums, values.dtype).reshape(-1, len(used)).T)
+        used, places = compact(keys, int(keys.max(initial=0)) + 1)
         if values is None:
             return cls(used, np.bincount(places, minlength=len(used))[:, None])
         from scipy import sparse  # not at the top, since importing the package loads this module

@@ -107,7 +107,7 @@ class Dictionary:
     def paired_values(self, doses: Floats, pairs: Ints, signs: Floats, controls: Floats) -> Floats:
         """Return `values` in pairs of rows, times their ``signs`` and added, each written once.
 
-        ``pairs`` and ``signs`` are (2, rows), and ``controls`` is C in them, as (functions, 2, rows).
+        ``pairs`` and ``signs`` are (2, rows). ``controls`` is C in them, as (functions, 2, rows).
         """
         out = np.empty((self.size, pairs.shape[1]))
         for functions, columns, width in self._runs:
@@ -146,29 +146,25 @@ class Dictionary:
                 sums[:, columns] = _triple_sums(weights[:, rows], *factors)
         return out
 
-    def loadings(self, controls: Floats, coefficients: Floats, out: Floats | None = None) -> Floats:
-        """Return what multiplies each T_a in b'v, as (functions, rows)."""
-        out = np.empty((len(self.widths), len(controls))) if out is None else out
-        out[:] = coefficients[self._starts, None]
-        for functions, columns in self._crossed:
-            out[functions] = coefficients[columns] @ controls.T[: columns.shape[1]]
-        return out
+    def uncrossed(self, coefficients: Floats) -> Floats:
+        """Return each row's coefficients on the T_a that multiply no control, 0 for the rest."""
+        return coefficients[:, self._starts] * np.equal(self.widths, 1)
 
     def combine(self, doses: Floats, controls: Floats, coefficients: Floats) -> Floats:
         """Return ``coefficients @ values.T`` without building the values."""
-        out = (coefficients[:, self._starts] * np.equal(self.widths, 1)) @ doses.T
-        for functions, columns in self._crossed:
+        out = self.uncrossed(coefficients) @ doses.T
+        for functions, columns in self.crossed:
             count, width = columns.shape
             loadings = coefficients[:, columns].reshape(-1, width) @ controls.T[:width]
             loadings = loadings.reshape(len(out), count, len(doses))
-            out += np.einsum("nar,ar->nr", loadings, doses.T[functions])
+            out += np.einsum("nar,ar->nr", loadings, doses.T[as_run(functions)])
         return out
 
     @cached_property
-    def _crossed(self) -> list[tuple[Ints | slice, Ints]]:
+    def crossed(self) -> list[tuple[Ints, Ints]]:
         """For each width above 1, the T_a that have it and their (functions, width) columns."""
         places = {w: np.flatnonzero(np.equal(self.widths, w)) for w in set(self.widths) - {1}}
-        return [(as_run(at), self._starts[at, None] + np.arange(w)) for w, at in places.items()]
+        return [(at, self._starts[at, None] + np.arange(w)) for w, at in places.items()]
 
     @cached_property
     def _starts(self) -> Ints:

@@ -160,7 +160,7 @@ class Estimand:
         return 1.0 if self.per is None else rows.numbers(self.per)[:, None]
 
     def evaluate(self, functions: Functions, rows: Rows) -> Iterator[Moved]:
-        """Yield each operation on T, or only one if it serves all. None is kept longer than needed."""
+        """Yield each operation on T, or only one if it serves all. Only repeats are kept."""
         uses, kept = Counter(map(id, self._evaluated)), {}
         for each in self._evaluated:
             if (key := id(each)) not in kept:

@@ -93,7 +93,7 @@ class Problem:
         """s: the root mean square of each estimand's m for the treatment's linear term."""
         return np.sqrt(self.targets.linear_square.sum(axis=0) / self.weight) / np.abs(self.shares)
 
-    @property
+    @cached_property
     def functional(self) -> Floats:
         """mean(m) over all rows, as (estimands, terms)."""
         return self._functional.sum(axis=0) / self.weight
@@ -139,7 +139,7 @@ class Problem:
 
     @cached_property
     def _functional(self) -> Floats:
-        return self.targets.functional[:, :, self.terms] / self.shares[:, None]
+        return self.targets.functional.take(self.terms, 2) / self.shares[:, None]
 
     def _training(self, shares: Floats, scales: Floats) -> Iterator[tuple[Sequence[Gram], Floats]]:
         """Yield each split's Q and mean(zy) by fold, given each bucket's share in each."""

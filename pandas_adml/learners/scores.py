@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints
 from ..design.absorbing import remove_effects
 from ..design.blocks import Block
 from ..design.estimand import Estimand
+from ..design.loadings import Loadings
 from ..design.moments import Design
 from .crossfit import Regression, Representers, mean_score
 from .problem import Problem
@@ -75,16 +76,9 @@ class Scorer:
             correction = np.einsum("rs,rse->re", residuals, alphas) / n_sets
 
         operations = self.estimand.evaluate(dictionary.doses, block.fitted)
-        on_doses: Iterable[Floats] = repeat(block.in_fitted_rows(loadings.T).T)
-        if self.estimand.holds_controls:
-            on_doses = self._held_loadings(block)
+        both = zip(self._on_doses(block, loadings), operations, strict=False)
         del levels, loadings
-        derivative = np.column_stack(
-            [
-                np.einsum("ar,ar->r", each.values, on[each.places])
-                for each, on in zip(operations, on_doses, strict=False)
-            ]
-        )
+        derivative = np.column_stack([on_doses.times(each) for on_doses, each in both])
         gaps = derivative - self.centres * self.estimand.divisors(block.fitted)
         averaging = self.estimand.weights(block.fitted)
         influence = averaging / self.shares * gaps + correction[:, -count:]
@@ -99,46 +93,61 @@ class Scorer:
         alone = replace(self, riesz=self.riesz[:1, :1, :0])
         return block.transform.apply(alone._in_levels(block)[0])
 
-    def _held_loadings(self, block: Block) -> list[Floats]:
-        """Return β's mean loadings on T in the fitted rows, at each operation's own controls."""
-        dictionary, splits = self.design.dictionary, np.arange(len(self.regression))
-        own = block.functions(dictionary)[1][block.transform.later]
-        held, found = self.estimand.controls(dictionary.controls, block.fitted, own), {}
-        betas = [self.regression[splits, self.splits[splits, s.bucket]] for s in block.segments]
-        for key, controls in {id(each): each for each in held}.items():
-            both = zip(block.segments, betas, strict=True)
-            found[key] = np.hstack(
-                [dictionary.loadings(controls[s.fitted], b.mean(0)) for s, b in both]
-            )
+    def _mean_regression(self, block: Block) -> Floats:
+        """Return each segment's β, as a mean over the splits."""
+        folds = self.splits[: len(self.regression), [each.bucket for each in block.segments]]
+        return self.regression[np.arange(len(folds))[:, None], folds].mean(axis=0)
+
+    def _on_doses(self, block: Block, in_levels: Loadings) -> Iterable[Loadings]:
+        """Return β's mean loadings in the fitted rows, at each operation's own controls."""
+        dictionary, segments = self.design.dictionary, [each.fitted for each in block.segments]
+        if not self.estimand.holds_controls:
+            return repeat(in_levels.in_rows(block.transform.later, segments))
+        own, beta = (
+            block.in_fitted_rows(block.functions(dictionary)[1]),
+            self._mean_regression(block),
+        )
+        held = self.estimand.controls(dictionary.controls, block.fitted, own)
+        distinct = {id(each): each for each in held}
+        found = {key: Loadings.of(dictionary, c, beta, segments) for key, c in distinct.items()}
         return [found[id(each)] for each in held]
 
-    def _in_levels(self, block: Block) -> tuple[Floats, Floats]:
+    def _in_levels(self, block: Block) -> tuple[Floats, Loadings]:
         """Return each y - b'β and then each b'ρ, net of the effects, and β's mean loadings on T."""
+        design, beta = self.design, self._mean_regression(block)
+        doses, controls = block.functions(design.dictionary)
+        loadings = Loadings.of(
+            design.dictionary, controls, beta, [s.levels for s in block.segments]
+        )
+        if self.riesz.shape[:2] != (1, 1):
+            return self._by_fold(block, beta), loadings
+        # With one ρ for all the splits, only the mean residual matters.
+        left = (block.outcome - loadings.times_values(doses))[:, None]
+        residuals = np.column_stack([np.ones(len(beta)), -beta[:, 1:]])
+        for own, (_, rows, _) in zip(residuals, block.segments, strict=True):
+            dummies = block.effects[0][rows], block.effects[1][rows]
+            remove_effects(left[rows], dummies, design.effects, own[:, None])
+        if not self.riesz.size:
+            return left, loadings
+        return np.hstack([left, design.in_levels(block, self.riesz[0, 0])]), loadings
+
+    def _by_fold(self, block: Block, mean_beta: Floats) -> Floats:
+        """Return the same columns, where ρ too depends on the fold."""
         dictionary, (columns, entries) = self.design.dictionary, block.effects
         doses, controls = block.functions(dictionary)
         n_sets, splits = len(self.riesz), np.arange(len(self.regression))
-        levels = np.empty((n_sets * (1 + self.riesz.shape[2]), len(doses)))
-        loadings, is_shared = np.empty(doses.T.shape), self.riesz.shape[:2] == (1, 1)
-        for bucket, rows, _ in block.segments:
+        levels = np.empty((len(doses), n_sets * (1 + self.riesz.shape[2])))
+        for mean, (bucket, rows, _) in zip(mean_beta, block.segments, strict=True):
             trained = splits, self.splits[splits, bucket]
-            beta = self.regression[trained]
-            mean = beta.sum(axis=0, keepdims=True) / len(beta)
-            dictionary.loadings(controls[rows], mean[0], loadings[:, rows])
-            # With one ρ for all the splits, only the mean residual matters.
-            vectors = -(beta if n_sets > 1 else mean)
-            if is_shared:
-                levels[0, rows] = -np.einsum("ar,ra->r", loadings[:, rows], doses[rows])
-            else:
-                rho = self.riesz[trained] if self.riesz.shape[1] > 1 else self.riesz[0]
-                vectors = np.concatenate([vectors, rho.reshape(-1, dictionary.size)])
-                levels[:, rows] = dictionary.combine(doses[rows], controls[rows], vectors)
+            beta = self.regression[trained] if n_sets > 1 else mean[None]
+            rho = self.riesz[trained] if self.riesz.shape[1] > 1 else self.riesz[0]
+            vectors = np.concatenate([-beta, rho.reshape(-1, dictionary.size)])
+            levels[rows] = dictionary.combine(doses[rows], controls[rows], vectors).T
             vectors[:n_sets, 0] = 1.0
-            own, dummies = levels[: len(vectors), rows].T, (columns[rows], entries[rows])
-            remove_effects(own, dummies, self.design.effects, vectors.T)
-        levels[:n_sets] += block.outcome
-        if is_shared and len(levels) > 1:
-            levels[1:] = self.design.in_levels(block, self.riesz[0, 0]).T
-        return levels.T, loadings
+            dummies = columns[rows], entries[rows]
+            remove_effects(levels[rows], dummies, self.design.effects, vectors.T)
+        levels[:, :n_sets] += block.outcome[:, None]
+        return levels
 
 
 def make_scorer(problem: Problem, regression: Regression, representers: Representers) -> Scorer:
