@@ -14,6 +14,7 @@ from itertools import compress
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..data.sums import Keyed
@@ -30,7 +31,8 @@ from .scoring import BlockSums, block_sums, cluster_sums
 
 # A warning takes this p-value, and a shift in the estimate of this many standard errors.
 _LEVEL, _SHIFT = 0.01, 0.5
-# The first look treats the rows as independent and alike, and asks for this t.
+# The first look treats the rows as independent and alike, and asks for this t. With several
+# treatments, that rises in step with the t of a warning.
 _SUSPICIOUS = 2.2
 
 Volatilities = tuple[Volatility, ...]
@@ -79,11 +81,13 @@ def calm_units(fit: Fit, probe: Probe | None, std_errors: Floats) -> list[str]:
     balanced = (fit.representers.coefficients[0, 0, doses] * products).sum(axis=1)
     shifts = coefficients * (slopes * probe.volatility / weight - balanced)
     is_due = np.abs(shifts) > _SHIFT * std_errors[doses]
-    is_due &= coefficients * score > _SUSPICIOUS**2 * prior.noise / prior.design_effect
+    level = _LEVEL / len(set(doses))
+    suspicious = _SUSPICIOUS * ndtri(level / 2) / ndtri(_LEVEL / 2)
+    is_due &= coefficients * score > suspicious**2 * prior.noise / prior.design_effect
     if is_due.any():
         due = tuple(compress(probe.features, is_due))
         p_values = _p_values(fit, due, fitted[is_due], coefficients[is_due], score[is_due])
-        is_due[is_due.nonzero()] = p_values < _LEVEL / len(set(doses))
+        is_due[is_due.nonzero()] = p_values < level
     largest = {doses[at]: shifts[at] for at in np.argsort(np.abs(shifts)) if is_due[at]}
     cure = "A curve that this basis lacks can do that, so try the default one. Otherwise use"
     cure = "Use" if model.basis.adapt else cure
