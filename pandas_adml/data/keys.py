@@ -171,7 +171,8 @@ def read_keys(
     units, unit_labels = _sorted_units(index, unit)
     used_times, times = compact(index.codes[-1], len(index.levels[-1]))
     time_labels = index.levels[-1][used_times]
-    if check_order and _time_likeness(unit_labels) > _time_likeness(plain(time_labels)):
+    likeness = _time_likeness(plain(time_labels)) if check_order else 2
+    if likeness < 2 and _time_likeness(unit_labels) > likeness:
         raise DataError(
             f"The index ({', '.join(map(show, index.names))}) looks like (time, unit), but it must "
             "be (unit, time). Use df.swaplevel(), or, if it is right as it stands, name the levels "

@@ -92,7 +92,7 @@ def _default_controls(
 ) -> tuple[tuple[Hashable, ...], list[Hashable]]:
     controls: list[Hashable] = []
     left_out: list[Hashable] = []
-    for name, column in table.frame.items():
+    for name, column in table.columns():
         is_key = table.is_key(name) and not table.is_shadowed(name)
         if name in taken or is_key or _copies_unnamed_level(column):
             continue

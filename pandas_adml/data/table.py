@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -59,8 +59,16 @@ class Table:
     def column(self, name: Hashable) -> pd.Series:
         index = self.frame.index if name in self.keys.names else self.given_index
         if index is None or name not in self.further_levels:
-            return self.frame[name]
+            if name not in self._series:
+                self._series[name] = self.frame[name]
+            return self._series[name]
         return pd.Series(index.get_level_values(name), self.frame.index, name=name)
+
+    def columns(self) -> Iterator[tuple[Hashable, pd.Series]]:
+        """Yield the frame's own columns. `column` then has them at hand."""
+        is_unique = self.frame.columns.is_unique
+        for name, column in self.frame.items():
+            yield name, self._series.setdefault(name, column) if is_unique else column
 
     @property
     def further_levels(self) -> list[Hashable]:
@@ -155,6 +163,10 @@ class Table:
     def _read(self) -> dict[Hashable, Variable]:
         return {}
 
+    @cached_property
+    def _series(self) -> dict[Hashable, pd.Series]:
+        return {}
+
     def __getstate__(self) -> dict[str, object]:
         # A pickle would hold each column that was read a second time.
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -168,7 +180,7 @@ class Table:
             return cross(name, [self.categories(part) for part in name.columns])
         return read_categories(self.column(name), name)
 
-    def _numbers(self, name: Hashable, column: pd.Series | None = None) -> Variable:
+    def _numbers(self, name: Hashable) -> Variable:
         if isinstance(name, Derived):
             return Variable(name, name.values(self))
         if isinstance(name, Cross):
@@ -178,7 +190,7 @@ class Table:
                 f"{show(name)} is a level of the index, so it cannot be used as a number here. "
                 "Copy it to a column with another name."
             )
-        variable = read_numbers(self.column(name) if column is None else column, name)
+        variable = read_numbers(self.column(name), name)
         infinite = np.isinf(variable.values).nonzero()[0]
         if len(infinite):
             raise DataError(
@@ -193,7 +205,7 @@ class Table:
             return self.categories(name)
         column = self.column(name)
         if column_kind(column) != "categories":
-            return self.once(("numbers", name), lambda: self._numbers(name, column))
+            return self.numbers(name)
         # Sorting a million ids would take seconds, only for the dictionary to refuse them.
         is_long = len(column) > 3 * MAX_TERMS
         if is_long and column.iloc[spread_runs(len(column))].nunique() > MAX_TERMS:

@@ -111,13 +111,13 @@ class Hinges:
         # In place, since fresh arrays of this size cost more than the arithmetic.
         np.maximum(past, 0, out=past)
         near *= np.square(near)
-        near /= 6
+        near *= 1 / 6
         return np.add(past, near, out=past)
 
     def slopes(self, x: Floats) -> Floats:
         past, near = self._distances(x)
         near *= near
-        near /= 2
+        near *= 0.5
         rise = np.abs(np.subtract(past > 0, near, out=near), out=near)
         rise *= (1 if self.log is None else self.log.slopes(x)) / self._spacing
         return rise

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import pairwise
+from math import ceil
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -25,15 +26,22 @@ from .transforms import Transformation
 
 Result = TypeVar("Result")
 
-# The pass that builds the terms takes blocks of about this many values, which stay in the cache.
-# The other passes do less with each row, and take longer blocks to spend less time in Python.
-_SHORT_BLOCK, _LONG_BLOCK = 2**20, 2**22
-_BLOCK_ROWS, _SEGMENT_ROWS = (2048, 32768), (1300, 4000)
+
+class _Size(NamedTuple):
+    values: int
+    segment_rows: int
+
+
+# The pass that builds the terms takes short blocks, which stay in the cache. The other passes do
+# less with each row, and take longer blocks to spend less time in Python.
+_SHORT, _LONG = _Size(2**20, 4000), _Size(2**22, 1300)
+_BLOCK_ROWS = (2048, 32768)
+# Beside a part of this many values, blocks of twice the length hardly add to the memory.
+_HUGE, _SMALL = 2**27, 2**19
 # A block reads its exposures' columns several times, so they must stay in the cache too.
 _EXPOSED = 2**19
 # Below this many values in all, threads cost more than they save.
 _THREADED_VALUES = 2**23
-_HUGE = 2**27
 # From this many terms on, every further Gram matrix in memory counts.
 WIDE = 2500
 
@@ -63,20 +71,20 @@ class Block:
         selected, (level_starts, fitted_starts) = part.selected, part.once(_starts)
         levels, lengths = _ranges(level_starts, units)
         self.positions, counts = _ranges(fitted_starts, units)
-        whole, rows = selected.paired, selected.rows[levels]
+        whole, rows = selected.paired, selected.rows.take(levels)
         # How far each fitted row's unit moves, from its place in the part to that in the block.
         shift = np.repeat(np.cumsum(lengths) - lengths - level_starts[units], counts)
-        later = whole.later[self.positions] + shift
-        earlier = None if whole.earlier is None else whole.earlier[self.positions] + shift
+        later = whole.later.take(self.positions) + shift
+        earlier = None if whole.earlier is None else whole.earlier.take(self.positions) + shift
         numbers = np.repeat(np.arange(len(units)), counts)
-        paired = Pairs(later, earlier, numbers, whole.weights[self.positions], len(rows))
-        self.levels, self.fitted = Rows(part, rows), Rows(part, rows[later])
+        paired = Pairs(later, earlier, numbers, whole.weights.take(self.positions), len(rows))
+        self.levels, self.fitted = Rows(part, rows), Rows(part, rows.take(later))
         self.segments = _segments(blocking.buckets[selected.unit_codes[units]], lengths, counts)
         times = self.levels.times if blocking.transformation.rank else np.empty(0, int)
         self.paired, self.steps = paired, elapsed(part.table.keys)[times]
         self.n_effects = len(blocking.effects.sizes)
         self._dummies, self._levels = part.once(blocking.effects.dummies), levels
-        self._lengths = lengths
+        self._part, self._lengths = part, lengths
         self.outcome, scales = blocking.outcome.of(self)
         self.transform = blocking.transformation.of(paired, self.steps, scales)
 
@@ -86,7 +94,8 @@ class Block:
 
         They give the column that each row has an entry in, and that entry.
         """
-        return self._dummies[0].take(self._levels, 0), self._dummies[1].take(self._levels, 0)
+        columns, entries = self._dummies[0].take(self._levels, 0), self._dummies[1]
+        return columns, np.ones(columns.shape) if entries is None else entries.take(self._levels, 0)
 
     @cached_property
     def level_units(self) -> Ints:
@@ -95,7 +104,14 @@ class Block:
 
     def functions(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
         """Return T and C in levels, which all who read the block share."""
-        return self.levels.once(id(dictionary), partial(dictionary.functions, self.levels))
+        return self.levels.once(dictionary, partial(self._functions, dictionary))
+
+    def _functions(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
+        if len(self._part.selected.rows) * dictionary.size > _SMALL:
+            return dictionary.functions(self.levels)
+        # A small part builds them once for all its passes.
+        doses, controls = self._part.once(dictionary.functions_in)
+        return doses.T.take(self._levels, 1).T, controls.T.take(self._levels, 1).T
 
     def in_fitted_rows(self, levels: Floats) -> Floats:
         return levels if len(levels) == len(self.fitted) else levels.T.take(self.paired.later, 1).T
@@ -103,9 +119,9 @@ class Block:
     def dense_dummies(self) -> Floats:
         """Return the same dummies as one (rows, ``n_effects``) array."""
         columns, values = self.effects
-        dense = np.zeros((len(columns), self.n_effects))
-        dense.put(columns + np.arange(0, dense.size, self.n_effects)[:, None], values)
-        return dense
+        dense = np.zeros((self.n_effects, len(columns)))
+        dense.put(columns.T.astype(np.intp) * len(columns) + np.arange(len(columns)), values.T)
+        return dense.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +156,7 @@ class Blocking:
     def map(
         self, function: Callable[[Block], Result], part: Part, plan: list[Ints] | None = None
     ) -> Iterator[Result]:
-        plan = plan or self._plan(part, _SHORT_BLOCK if self.writes_terms else _LONG_BLOCK)
+        plan = plan or self._plan(part, _SHORT if self.writes_terms else _LONG)
         is_large = len(part.selected.rows) * (self.width + 16) >= _THREADED_VALUES
         threads = part.threads if is_large and self.width < WIDE else 1
         part.progress.expect(len(plan))
@@ -152,7 +168,7 @@ class Blocking:
         return reduce(merge, self.map(function, part))
 
     def totals(self, function: BySegment, count: int, part: Part) -> tuple[Floats, ...]:
-        plan = self._plan(part, _SHORT_BLOCK)
+        plan = self._plan(part, _SHORT)
         buckets = self.buckets[part.selected.unit_codes]
         n_blocks = np.bincount(np.concatenate([np.unique(buckets[u]) for u in plan]), None, count)
         totals = Totals(n_blocks == 1, self.width >= WIDE)
@@ -166,34 +182,35 @@ class Blocking:
             del left  # or it would outlast the next block's
         return totals.sums
 
-    def _plan(self, part: Part, values: int) -> list[Ints]:
+    def _plan(self, part: Part, size: _Size) -> list[Ints]:
         """Return each block's units, in the order of their buckets.
 
         Every segment costs its own products, so a block has few buckets. But the more it has, the
         closer together its rows lie in the frame, and the faster they are read.
         """
-        buckets = self.buckets[part.selected.unit_codes]
-        most = self._most_rows(values * (2 if len(part.selected.rows) * self.width > _HUGE else 1))
-        lengths = np.diff(part.once(_starts)[0])
-        if not len(lengths):
+        if not len(part.selected.rows):
             return []
-        count = int(buckets.max()) + 1
-        segment = min(np.bincount(buckets, lengths).max(), _SEGMENT_ROWS[values == _SHORT_BLOCK])
-        together = max(min(int(most // segment), _LONG_BLOCK // self.width**2), 1)
-        batches = (buckets // together).astype(np.min_scalar_type(count))
+        buckets, most = self.buckets[part.selected.unit_codes], self._most_rows(part, size)
+        lengths, count = np.diff(part.once(_starts)[0]), int(buckets.max()) + 1
+        segment = min(np.bincount(buckets, lengths).max(), size.segment_rows)
+        together = max(min(int(most // segment), _LONG.values // self.width**2), 1)
+        n_batches = ceil(count / together)
+        n_batches += n_batches % 2 * (n_batches > 1)  # so that two threads finish together
+        narrow = np.min_scalar_type(count + 1)  # which sorts in one sweep
+        batches = (buckets.astype(np.int64) * n_batches // count).astype(narrow)
         order, blocks = np.argsort(batches, kind="stable"), []
         for run in np.split(order, np.diff(batches[order]).nonzero()[0] + 1):
             ends = np.cumsum(lengths[run])
-            size = -(-ends[-1] // -(-ends[-1] // most))  # blocks of equal length
-            blocks += np.split(run, np.diff((ends - 1) // size).nonzero()[0] + 1)
+            numbers = (ends - 1) * ceil(ends[-1] / most) // ends[-1]
+            blocks += np.split(run, np.diff(numbers).nonzero()[0] + 1)
         # Blocks from one stretch of the frame run together, while it is in the cache.
         blocks.sort(key=lambda units: units[0])
-        narrow = buckets.astype(batches.dtype)
-        return [units[np.argsort(narrow[units], kind="stable")] for units in blocks]
+        return [each[np.argsort(buckets[each].astype(narrow), kind="stable")] for each in blocks]
 
-    def _most_rows(self, values: int) -> int:
+    def _most_rows(self, part: Part, size: _Size) -> int:
+        values = size.values * (2 if len(part.selected.rows) * self.width > _HUGE else 1)
         # Each block costs a Gram matrix, which a wide dictionary must spread over enough rows.
-        least = max(_BLOCK_ROWS[0], min(4 * self.width, 4 * _LONG_BLOCK // self.width))
+        least = max(_BLOCK_ROWS[0], min(4 * self.width, 4 * _LONG.values // self.width))
         n_parts = sum(len(each.columns) for each in self.exposures) or 1
         return min(max(min(values // self.width, _EXPOSED // n_parts), least), _BLOCK_ROWS[1])
 
@@ -243,6 +260,7 @@ def _run_starts(units: Ints) -> Ints:
 
 def _ranges(starts: Ints, units: Ints) -> tuple[Ints, Ints]:
     """Return each unit's run of positions, one after another, and the runs' lengths."""
-    lengths = starts[units + 1] - starts[units]
+    stops = starts[1:].take(units)
+    lengths = stops - starts.take(units)
     ends = np.cumsum(lengths)
-    return np.arange(ends[-1]) + np.repeat(starts[units] - ends + lengths, lengths), lengths
+    return np.arange(ends[-1]) + np.repeat(stops - ends, lengths), lengths

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_run
 from ..data.features import Feature, Features, doses_of, instruments_of
-from ..data.part import Rows
+from ..data.part import Part, Rows
 from ..notes import Note
 from .functions import Functions, Moved, Term
 
 _TILE = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dictionary:
     """Every term is T_a(D) × C_j(X), where T_0 = C_0 = 1.
 
@@ -92,6 +92,9 @@ class Dictionary:
     def functions(self, rows: Rows) -> tuple[Floats, Floats]:
         """Return T and C."""
         return self.doses.values(rows), self.controls.values(rows)
+
+    def functions_in(self, part: Part) -> tuple[Floats, Floats]:
+        return self.functions(part.levels)
 
     def values(self, doses: Floats, controls: Floats, outcome: Floats | None = None) -> Floats:
         """Return every product T_a × C_j as (rows, columns), with ``outcome`` in column 0."""

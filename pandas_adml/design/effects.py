@@ -70,17 +70,20 @@ class FixedEffects:
     def n_direct(self) -> int:
         return sum(len(c) for e, c in zip(self.effects, self.cells, strict=True) if e.is_direct)
 
-    def dummies(self, part: Part) -> tuple[Ints, Floats]:
-        """Return the columns and entries of the part's level rows, each as (rows, effects)."""
+    def dummies(self, part: Part) -> tuple[Ints, Floats | None]:
+        """Return the columns and entries of the part's level rows, each as (rows, effects).
+
+        Without trends every entry is 1, and they are None.
+        """
         rows, steps = part.selected.rows, elapsed(part.table.keys)
-        columns = np.empty((len(rows), len(self.effects)), np.int32)
-        entries, start = np.ones(columns.shape), 0
+        columns, start = np.empty((len(rows), len(self.effects)), np.int32), 0
         for place, (effect, cells) in enumerate(zip(self.effects, self.cells, strict=True)):
-            columns[:, place] = start + places_in(cells, effect.cells(part.table)[rows])
-            if effect.power:
-                entries[:, place] = ((steps / steps[-1]) ** effect.power)[part.levels.times]
+            columns[:, place] = start + places_in(cells, effect.cells(part.table).take(rows))
             start += len(cells)
-        return columns, entries
+        powers = [effect.power for effect in self.effects]
+        if not any(powers):
+            return columns, None
+        return columns, ((steps / steps[-1])[:, None] ** powers)[part.levels.times]
 
 
 def _components(links: Keyed) -> int:

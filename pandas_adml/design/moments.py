@@ -63,7 +63,8 @@ class Design:
         """Return sums of the unscaled [y, b], net of the effects across units, as (rows, sums)."""
         terms = combinations * (np.arange(self.dictionary.size) > 0)
         levels = self.dictionary.combine(*block.functions(self.dictionary), terms).T
-        levels += block.outcome[:, None] * combinations[:, 0]
+        if combinations[:, 0].any():
+            levels += (combinations[:, :1] * block.outcome).T
         remove_effects(levels, block.effects, self.effects, combinations.T)
         return levels
 

@@ -11,6 +11,9 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from ..data.pairing import Pairs
 
+# These do not repay a sparse matrix. Nor do columns that it would first have to interleave.
+_FEW_VALUES = 100_000
+
 
 @dataclass(frozen=True)
 class Transform(Pairs):
@@ -63,10 +66,11 @@ class Transform(Pairs):
             return sparse.diags_array(self.scales) @ levels
         if self.earlier is None or self.entries is None:
             return levels
-        if sparse.issparse(levels) or levels.size > 100_000:  # enough to repay a sparse matrix
+        if sparse.issparse(levels) or not (levels.flags.f_contiguous or levels.size <= _FEW_VALUES):
             return self._filter @ levels
-        before, after = levels.take(self.earlier, 0), levels.take(self.later, 0)
-        return self.entries[:, :1] * before + self.entries[:, 1:] * after
+        columns = np.ascontiguousarray(levels.T)
+        before, after = columns.take(self.earlier, 1), columns.take(self.later, 1)
+        return (before * self.entries[:, 0] + after * self.entries[:, 1]).T
 
     def adjoint(self, transformed: Floats) -> Floats:
         """Return A'W @ transformed, for columns that A made."""

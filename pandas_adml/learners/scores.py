@@ -129,7 +129,7 @@ class Scorer:
             remove_effects(left[rows], dummies, design.effects, own[:, None])
         if not self.riesz.size:
             return left, loadings
-        return np.hstack([left, design.in_levels(block, self.riesz[0, 0])]), loadings
+        return np.vstack([left.T, design.in_levels(block, self.riesz[0, 0]).T]).T, loadings
 
     def _by_fold(self, block: Block, mean_beta: Floats) -> Floats:
         """Return the same columns, where ρ too depends on the fold."""
