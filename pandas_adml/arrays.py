@@ -11,4 +11,5 @@ Mask = NDArray[Any]
 
 def as_run(places: Ints) -> Ints | slice:
     """Return rising places as a slice if they have no gap, since that copies nothing."""
-    return slice(places[0], places[-1] + 1) if places[-1] - places[0] < len(places) else places
+    is_run = len(places) and places[-1] - places[0] < len(places)
+    return slice(places[0], places[-1] + 1) if is_run else places

@@ -7,11 +7,12 @@ before the transformation A. F is built only where it has few columns, and a blo
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dgemm
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
@@ -19,6 +20,7 @@ from ..data.sums import Keyed, compact
 from ..exceptions import ConvergenceError
 from .blocks import Block, Passes
 from .dictionary import Dictionary
+from .effects import dense_dummies
 from .transforms import sparse_rows
 
 # Up to this many dummies, dense algebra is faster than sparse.
@@ -81,12 +83,32 @@ def term_and_effect_sums(
 
 
 def effects_of(
-    rows: Callable[[Block], Floats], passes: Passes, name: str, by_bucket: bool
+    rows: Callable[[Block], Floats],
+    passes: Passes,
+    name: str,
+    by_bucket: bool,
+    sums_with: Callable[[Block, Floats], Floats] | None = None,
 ) -> Floats:
-    """Return Γ for fitted rows that are net of the units, in a pass called ``name``."""
-    effects = passes.blocking.effects
-    gram, sums = passes.total(name, partial(_row_effect_sums, rows), by_bucket)
+    """Return Γ for fitted rows u that are net of the units, in a pass called ``name``.
+
+    Wide rows come with ``sums_with``, which gives a'u for a few columns a without writing u.
+    """
+    effects, summing = passes.blocking.effects, partial(_row_effect_sums, rows)
+    if sums_with is not None and len(effects.sizes) <= FEW_EFFECTS:
+        summing = partial(_few_effect_sums, sums_with)
+    elif sums_with is not None:
+        passes = replace(passes, blocking=replace(passes.blocking, writes_terms=True))
+    gram, sums = passes.total(name, summing, by_bucket)
     return solve_effects(gram, sums.dense(len(effects.sizes)), effects.sizes, effects.n_direct)
+
+
+def _few_effect_sums(
+    sums_with: Callable[[Block, Floats], Floats], block: Block
+) -> tuple[EffectGram, Keyed]:
+    dummies = block.transform.apply(block.dense_dummies())
+    weighted = dummies * block.transform.weights[:, None]
+    gram = EffectGram([sparse.coo_array(np.dot(weighted.T, dummies))], [])
+    return gram, Keyed(np.arange(block.n_effects), sums_with(block, weighted))
 
 
 def _row_effect_sums(rows: Callable[[Block], Floats], block: Block) -> tuple[EffectGram, Keyed]:
@@ -191,6 +213,18 @@ def remove_effects(
     levels: Floats, dummies: tuple[Ints, Floats], effects: Floats, combination: Floats | None = None
 ) -> None:
     """Subtract LΓ, or LΓ @ combination, from ``levels`` in place."""
+    is_wide = combination is None and levels.shape[1] > FEW_EFFECTS and levels.flags.c_contiguous
+    if is_wide and 0 < len(effects) <= FEW_EFFECTS:  # one sweep, and no copy
+        dgemm(
+            -1.0,
+            effects.T,
+            dense_dummies(*dummies, len(effects)),
+            1.0,
+            levels.T,
+            trans_b=True,
+            overwrite_c=True,
+        )
+        return
     for columns, values in zip(dummies[0].T, dummies[1].T, strict=True):
         if combination is None:
             fitted = effects.take(columns, 0)

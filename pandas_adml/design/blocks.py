@@ -20,7 +20,7 @@ from ..data.sums import merge
 from ..exposure import Exposure
 from ..runtime import map_in_order
 from .dictionary import Dictionary
-from .effects import FixedEffects
+from .effects import FixedEffects, dense_dummies
 from .totals import Summands, Totals
 from .transforms import Transformation
 
@@ -118,10 +118,7 @@ class Block:
 
     def dense_dummies(self) -> Floats:
         """Return the same dummies as one (rows, ``n_effects``) array."""
-        columns, values = self.effects
-        dense = np.zeros((self.n_effects, len(columns)))
-        dense.put(columns.T.astype(np.intp) * len(columns) + np.arange(len(columns)), values.T)
-        return dense.T
+        return dense_dummies(*self.effects, self.n_effects)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +139,7 @@ BySegment = Callable[[Block], Sequence[Summands]]
 class Blocking:
     """How to cut a part into blocks, for a dictionary of ``width`` columns.
 
-    ``buckets`` has each unit's bucket. Where every pass ``writes_terms``, all blocks are short.
+    ``buckets`` has each unit's bucket. A pass that ``writes_terms`` takes short blocks.
     """
 
     outcome: Outcome
@@ -195,8 +192,7 @@ class Blocking:
         segment = min(np.bincount(buckets, lengths).max(), size.segment_rows)
         together = max(min(int(most // segment), _LONG.values // self.width**2), 1)
         n_batches = ceil(count / together)
-        n_batches += n_batches % 2 * (n_batches > 1)  # so that two threads finish together
-        narrow = np.min_scalar_type(count + 1)  # which sorts in one sweep
+        narrow = np.min_scalar_type(count)  # which sorts in one sweep
         batches = (buckets.astype(np.int64) * n_batches // count).astype(narrow)
         order, blocks = np.argsort(batches, kind="stable"), []
         for run in np.split(order, np.diff(batches[order]).nonzero()[0] + 1):

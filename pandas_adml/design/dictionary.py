@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -106,6 +106,17 @@ class Dictionary:
         if outcome is not None:
             out[:, 0] = outcome
         return out
+
+    def some_values(self, doses: Floats, controls: Floats, columns: Ints) -> Floats:
+        """Return only these rising columns of `values`. A T_a that none has costs nothing."""
+        used = np.unique(self.layout[0][columns])
+        fewer = replace(self, widths=tuple(self.widths[a] for a in used))
+        values = fewer.values(doses[:, as_run(used)], controls)
+        if len(columns) == fewer.size:
+            return values
+        return values.take(
+            np.searchsorted(np.flatnonzero(np.isin(self.layout[0], used)), columns), 1
+        )
 
     def paired_values(self, doses: Floats, pairs: Ints, signs: Floats, controls: Floats) -> Floats:
         """Return `values` in pairs of rows, times their ``signs`` and added, each written once.

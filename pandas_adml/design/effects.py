@@ -86,6 +86,13 @@ class FixedEffects:
         return columns, ((steps / steps[-1])[:, None] ** powers)[part.levels.times]
 
 
+def dense_dummies(columns: Ints, entries: Floats, count: int) -> Floats:
+    """Return some rows' `FixedEffects.dummies` as one (rows, ``count``) array."""
+    dense = np.zeros((count, len(columns)))
+    dense.put(columns.T.astype(np.intp) * len(columns) + np.arange(len(columns)), entries.T)
+    return dense.T
+
+
 def _components(links: Keyed) -> int:
     nodes, ends = np.unique(links.sides(), return_inverse=True)
     entries = np.ones(len(links.keys)), tuple(ends.reshape(2, -1))

@@ -37,6 +37,11 @@ class Transform(Pairs):
         """Whether each unit's constant is removed, as it is unless the rows stay as they are."""
         return self.earlier is not None or self.basis is not None
 
+    @property
+    def is_unfiltered(self) -> bool:
+        """Whether P is the identity."""
+        return self.scales is None and self.entries is None
+
     def removing(self, functions: Floats) -> Transform:
         """Return the map that also removes each unit's own multiple of these level functions."""
         basis = np.array(self.filtered(functions), order="F")

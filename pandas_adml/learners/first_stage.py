@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from ..data.features import Feature, Features
 from ..data.sums import Keyed
 from ..design.absorbing import effects_of, remove_effects
 from ..design.blocks import Block
+from ..design.functions import Moved
+from ..design.loadings import Loadings
 from ..design.moments import Design
 from .instruments import net_of
 from .prior import fit_prior, ridge_penalties
@@ -27,6 +29,17 @@ from .quadratic import least_squares
 # Above this many bytes, the moments are summed by the folds of one split, and not by bucket.
 _BUCKET_MEMORY = 256 * 2**20
 _RIDGE = 1e-6
+
+
+class Factors(NamedTuple):
+    """T's ``slopes`` at the usual doses, in multiples of their line's, and those times the moves.
+
+    Both are added over the doses, and multiply the fitted rows' ``controls``.
+    """
+
+    moved: Floats
+    slopes: Floats
+    controls: Floats
 
 
 @dataclass(frozen=True)
@@ -44,7 +57,7 @@ class Moves:
         For each bucket, the held-out coefficients of each dose's move on its shock times the
         terms' slopes. Without them the move is the shock itself.
     effects
-        The instruments' coefficients on the fixed effects across units.
+        The unscaled instruments' coefficients on the fixed effects across units.
     """
 
     design: Design
@@ -56,42 +69,74 @@ class Moves:
     strengths: Floats | None = None
     effects: Floats | None = None
 
-    def __call__(self, block: Block) -> Floats:
-        return self.with_slopes(block)[0]
+    def __call__(self, block: Block, combinations: Floats | None = None) -> Floats:
+        """Return the instruments, or else these (columns, sums) combinations of them."""
+        factors = self.factors(block)
+        if combinations is None:
+            return self.unscaled(block, factors) / self.scales
+        sums = self._on_all(combinations.T)
+        rows = self.design.dictionary.combine(factors.moved, factors.controls, sums).T
+        return self._transformed(block, rows, sums.T[self.columns])
 
-    def with_slopes(self, block: Block) -> tuple[Floats, Floats]:
-        """Also return the terms' slopes at the usual doses, in multiples of their line's."""
-        transform, count = block.transform, len(self.doses)
+    @property
+    def scales(self) -> Floats:
+        return self.design.scales[self.columns]
+
+    def unscaled(self, block: Block, factors: Factors | None = None) -> Floats:
+        moved, _, controls = factors or self.factors(block)
+        return self._transformed(
+            block, self.design.dictionary.some_values(moved, controls, self.columns)
+        )
+
+    def sums_with(self, block: Block, others: Floats) -> Floats:
+        """Return the unscaled sums, before any effects, with columns that are net of the units."""
+        moved, _, controls = self.factors(block)
+        return self.design.dictionary.sum_terms(others, moved, controls)[:, self.columns]
+
+    def factors(self, block: Block) -> Factors:
+        transform, count, dictionary = block.transform, len(self.doses), self.design.dictionary
         levels = self.design.in_levels(block, np.vstack([self.shocks, self.errors]))
         shocks, errors = transform.apply(levels[:, :count]), levels[:, count:]
         if transform.removes_levels:
             errors = errors - _unit_means(block, errors)  # that part is the unit's own level
-        rows: Any = 0
-        slopes: Any = 0
+        controls = block.in_fitted_rows(block.functions(dictionary)[1])
+        moved, slopes = np.zeros((2, len(dictionary.widths), len(controls)))
         for place, dose in enumerate(self.doses):
             usual = block.fitted.read(dose) - errors[transform.later, place]
             own = self._slopes(block, dose, usual.clip(*self.spans[place]))
-            move = shocks[:, place].copy()
-            for bucket, _, fitted in block.segments if self.strengths is not None else ():
-                move[fitted] *= own[fitted] @ self.strengths[bucket]  # type: ignore[index]
-            moved = np.multiply(move[:, None], own, order="C")
-            rows, slopes = (rows + moved, slopes + own) if place else (moved, own)
-        if self.effects is not None:
-            fitted_effects = np.zeros((transform.n_levels, len(self.columns)))
-            remove_effects(fitted_effects, block.effects, self.effects)
-            rows += transform.filtered(fitted_effects)
-        return transform.within_units(rows), slopes
+            move = shocks[:, place]
+            if self.strengths is not None:
+                strengths = self._on_all(self.strengths[[each.bucket for each in block.segments]])
+                segments = [each.fitted for each in block.segments]
+                move = move * Loadings.of(dictionary, controls, strengths, segments).times(own)
+            moved[own.places] += move * own.values
+            slopes[own.places] += own.values
+        return Factors(moved.T, slopes.T, controls)
 
-    def _slopes(self, block: Block, dose: Feature, usual: Floats) -> Floats:
+    def _transformed(
+        self, block: Block, rows: Floats, combinations: Floats | None = None
+    ) -> Floats:
+        transform, effects = block.transform, self.effects
+        if effects is not None and transform.is_unfiltered:
+            remove_effects(rows, block.effects, effects, combinations)
+        elif effects is not None:
+            fitted_effects = np.zeros((transform.n_levels, rows.shape[1]))
+            remove_effects(fitted_effects, block.effects, effects, combinations)
+            rows += transform.filtered(fitted_effects)
+        return transform.within_units(rows)
+
+    def _on_all(self, coefficients: Floats) -> Floats:
+        """Spread rows of coefficients on the scaled ``columns`` over all the unscaled."""
+        out = np.zeros((len(coefficients), self.design.dictionary.size))
+        out[:, self.columns] = coefficients / self.scales
+        return out
+
+    def _slopes(self, block: Block, dose: Feature, usual: Floats) -> Moved:
         dictionary, scales = self.design.dictionary, self.design.scales
-        slopes = dictionary.doses.slopes(block.fitted, dose, usual).among(dictionary.doses).T
-        slopes /= slopes[dictionary.doses.places[dose].start, 0] / scales[dictionary.lines[dose]]
-        controls = block.in_fitted_rows(block.functions(dictionary)[1]).T
-        out, (a, j) = np.empty((len(self.columns), len(usual))), dictionary.layout
-        for row, column in zip(out, self.columns, strict=True):
-            np.multiply(slopes[a[column]], controls[j[column]], out=row)
-        out /= scales[self.columns, None]
-        return out.T
+        slopes = dictionary.doses.slopes(block.fitted, dose, usual)
+        return Moved(
+            slopes.places, slopes.values * (scales[dictionary.lines[dose]] / slopes.values[0, 0])
+        )
 
 
 def _unit_means(block: Block, levels: Floats) -> Floats:
@@ -117,7 +162,7 @@ class ByFold:
     def means(self, pairs: Callable[[Block], list[tuple[Floats, Floats]]]) -> list[Floats]:
         """Return each group's share of mean(a b'), for each (a, b) that is found in a block."""
         sums = self.problem.passes.totals("instruments", partial(_products, pairs), self.groups)
-        return [each / self.problem.weight for each in sums]
+        return [np.divide(each, self.problem.weight, out=each) for each in sums]
 
     def held_out(self, shares: Floats) -> Iterator[Floats]:
         """Yield, for each split, every fold's sum of its groups' ``shares``."""
@@ -174,7 +219,8 @@ def predicted_moves(problem: Problem, by_fold: ByFold) -> Moves:
 def _net_of_effects(problem: Problem, moves: Moves) -> Moves:
     if not len(problem.passes.blocking.effects.sizes):
         return moves
-    return replace(moves, effects=effects_of(moves, problem.passes, "instruments", by_bucket=True))
+    effects = effects_of(moves.unscaled, problem.passes, "instruments", True, moves.sums_with)
+    return replace(moves, effects=effects)
 
 
 def _strengths(
@@ -186,7 +232,10 @@ def _strengths(
     """
     dictionary, count = problem.design.dictionary, len(moves.columns)
     lines = [dictionary.lines[each] for each in moves.doses]
-    (shares,) = by_fold.means(partial(_beside_terms, moves, np.append(lines, controls)))
+    beside = np.append(lines, controls)
+    (shares,) = by_fold.means(partial(_beside_terms, moves, beside))
+    scales = np.append(moves.scales, problem.design.scales[beside])
+    shares /= np.outer(scales, scales)
     gram, (kept, others) = shares.sum(axis=0), np.split(range(len(shares[0])), [count + len(lines)])
     netting = net_of(gram, others, kept, controls_slopes(gram, others, kept))
     shares, strengths = netting @ shares @ netting.T, np.zeros((len(shares), count))
@@ -206,6 +255,5 @@ def _strengths(
 
 
 def _beside_terms(moves: Moves, terms: Ints, block: Block) -> list[tuple[Floats, Floats]]:
-    others = moves.design.evaluate(block)[0][:, terms] / moves.design.scales[terms]
-    rows = np.hstack([moves(block), others])
+    rows = np.hstack([moves.unscaled(block), moves.design.evaluate(block)[0][:, terms]])
     return [(rows, rows)]

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, as_run
 from ..design.blocks import Block
 from .balanced import allowed_variances
 from .crossfit import Regression
@@ -29,14 +29,14 @@ def instrumented_regression(problem: Problem) -> Regression:
     whole, prior = problem.whole(), fit_prior(problem)
     noise = np.clip(_linear_error(problem, moves), prior.noise, _MOST_NOISE * prior.noise)
     is_free = prior.kinds == "free"
-    squares, shares, slopes = by_fold.means(partial(_pairs, moves, terms, places, is_free[places]))
-    gram, products = squares.sum(axis=0), shares.sum(axis=0)[:, 1:]
+    gram, shares, slopes = _moments(problem, by_fold, moves, is_free)
+    products = shares.sum(axis=0)[:, 1:]
     # The average slope, and that in each group, as far as the model has a free line for it.
     lines, averages = (
         np.flatnonzero(is_free & places),
         np.zeros((is_free[places].sum(), len(terms))),
     )
-    averages[:, places] = slopes.sum(axis=0)
+    averages[:, places] = slopes
 
     allowed = allowed_variances(whole.gram, prior, design.dictionary.is_fine)
     penalties = np.diag(ridge_penalties(whole.gram, noise / allowed))
@@ -107,11 +107,26 @@ def _linear_error(problem: Problem, moves: Moves) -> float:
     return float(residual @ gram @ residual) / problem.effective_rows
 
 
-def _pairs(
-    moves: Moves, terms: Ints, places: Mask, is_free: Mask, block: Block
-) -> list[tuple[Floats, Floats]]:
-    columns = np.append(0, terms)
-    fitted = moves.design.evaluate(block)[0][:, columns] / moves.design.scales[columns]
-    instruments = fitted[:, 1:].copy()
-    instruments[:, places], slopes = moves.with_slopes(block)
-    return [(instruments, instruments), (instruments, fitted), (slopes[:, is_free], slopes)]
+def _moments(
+    problem: Problem, by_fold: ByFold, moves: Moves, is_free: Mask
+) -> tuple[Floats, Floats, Floats]:
+    """Return mean(w w'), each group's share of mean(w [y, z]'), and the free lines' mean slopes."""
+    terms, scales = problem.terms, problem.design.scales
+    places, columns = problem.design.dictionary.is_endogenous[terms], np.append(0, terms)
+    lines = terms[places & is_free]
+    squares, built, own, slopes = by_fold.means(partial(_pairs, moves, terms[~places], lines))
+    shares = np.empty((len(built), len(terms), len(columns)))
+    shares[:, places], shares[:, ~places] = built[..., as_run(columns)], own[..., as_run(columns)]
+    shares /= np.outer(scales[terms], scales[columns])
+    gram = shares.sum(axis=0)[:, 1:]  # which is right wherever a column is its own instrument
+    gram[np.ix_(~places, places)] = gram[np.ix_(places, ~places)].T
+    gram[np.ix_(places, places)] = squares.sum(axis=0) / np.outer(moves.scales, moves.scales)
+    return gram, shares, slopes.sum(axis=0) / np.outer(scales[lines], moves.scales)
+
+
+def _pairs(moves: Moves, exogenous: Ints, lines: Ints, block: Block) -> list[tuple[Floats, Floats]]:
+    columns, factors = moves.design.evaluate(block)[0], moves.factors(block)
+    built, own = moves.unscaled(block, factors), columns[:, as_run(exogenous)]
+    slopes = moves.design.dictionary.some_values(factors.slopes, factors.controls, moves.columns)
+    free = slopes[:, np.searchsorted(moves.columns, lines)]
+    return [(built, built), (built, columns), (own, columns), (free, slopes)]

@@ -11,6 +11,9 @@ from ..arrays import Floats, Ints
 from ..design.blocks import Block
 from ..design.moments import Design
 
+# From a block to its rows of some instruments, or of any (instruments, sums) combinations.
+Built = Callable[[Block, Floats | None], Floats]
+
 
 @dataclass(frozen=True)
 class Instruments:
@@ -32,13 +35,13 @@ class Instruments:
     products: Floats
     weights: Floats
     allowance: Floats | None = None
-    built: Callable[[Block], Floats] | None = None
+    built: Built | None = None
     places: Ints | None = None
 
     def rows(self, design: Design, block: Block) -> Floats:
         rows = design.evaluate(block)[0] @ self.combinations.T
         if self.built is not None:
-            rows[:, self.places] = self.built(block)
+            rows[:, self.places] = self.built(block, None)
         return rows
 
 

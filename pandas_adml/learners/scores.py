@@ -15,6 +15,7 @@ from ..design.estimand import Estimand
 from ..design.loadings import Loadings
 from ..design.moments import Design
 from .crossfit import Regression, Representers, mean_score
+from .instruments import Built
 from .problem import Problem
 
 
@@ -57,7 +58,7 @@ class Scorer:
     regression: Floats
     riesz: Floats
     centres: Floats
-    built: Callable[[Block], Floats] | None = None
+    built: Built | None = None
     on_built: Floats | None = None
     nuisance: Nuisance | None = None
 
@@ -67,7 +68,7 @@ class Scorer:
         fitted, n_sets = block.transform.apply(levels), len(self.riesz)
         residuals, alphas = fitted[:, :n_sets], fitted[:, n_sets:].reshape(len(fitted), n_sets, -1)
         if self.built is not None:
-            alphas = alphas + (self.built(block) @ self.on_built)[:, None]
+            alphas = alphas + self.built(block, self.on_built)[:, None]
         residual = residuals.mean(axis=1, keepdims=True)
         if n_sets == 1:
             alpha, correction = alphas[:, 0], alphas[:, 0] * residual

@@ -133,8 +133,7 @@ class Model:
     def passes(self, width: int) -> Passes:
         """Return the way to the rows y and z, for a dictionary of ``width`` columns."""
         removed, spec = (self.transformation, self.effects), self.spec
-        buckets, writes_terms = self.folds.buckets, self.learns_instruments
-        blocking = Blocking(self.outcome, *removed, buckets, width, spec.exposures, writes_terms)
+        blocking = Blocking(self.outcome, *removed, self.folds.buckets, width, spec.exposures)
         return Passes(self.sample, blocking)
 
     def fit(self, estimand: Estimand, start: Dictionary | Fit) -> Fit:
