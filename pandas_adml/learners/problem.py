@@ -18,7 +18,7 @@ from .quadratic import HeldOut, Quadratic
 
 # Above this many bytes, bucket moments are not kept, and each split makes its own pass.
 _BUCKET_MEMORY = 256 * 2**20
-_SPLITS_AT_ONCE, _SPLITS_MEMORY = 5, 96 * 2**20
+_SPLITS_AT_ONCE, _SPLITS_MEMORY = 5, 48 * 2**20
 
 
 @dataclass(frozen=True)
