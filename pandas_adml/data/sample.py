@@ -23,7 +23,7 @@ from .partitions import Partitions
 from .pooling import Drawn, Grouping, Pooled, drawn_by_group, drawn_in_levels
 from .roles import Columns
 from .selection import Found, Keep, Selection
-from .summary import RowCounts, SampleSummary, spreads_in
+from .summary import RowCounts, SampleSummary, Spread, spreads_in
 from .table import Table
 
 _THREADED_ROWS = 2**18
@@ -162,10 +162,14 @@ def _summarise(
     if not len(part.selected.rows):
         return RowCounts.of(part), None
     threads = part.threads if len(part.selected.rows) > _THREADED_ROWS else 1
-    with meanwhile(partial(spreads_in, selection, part), threads) as spreads:
-        summary, subsample = SampleSummary.of(selection, part), _subsample(selection, None, part)
-        found = also(part)
-    return RowCounts.of(part), (replace(summary, spreads=spreads()), subsample, found)
+
+    def from_columns() -> tuple[dict[Hashable, Spread], Subsample]:
+        return spreads_in(selection, part), _subsample(selection, None, part)
+
+    with meanwhile(from_columns, threads) as waiting:
+        rows, summary, found = RowCounts.of(part), SampleSummary.of(selection, part), also(part)
+    spreads, subsample = waiting()
+    return rows, (replace(summary, spreads=spreads), subsample, found)
 
 
 def _subsample(selection: Selection, groups: Hashable, part: Part) -> Subsample:
