@@ -34,9 +34,9 @@ class _Size(NamedTuple):
 
 # The pass that builds the terms takes short blocks, which stay in the cache. The other passes do
 # less with each row, and take longer blocks to spend less time in Python.
-_SHORT, _LONG = _Size(2**20, 4000), _Size(2**22, 1300)
+_SHORT, _LONG = _Size(2**20, 2**20), _Size(2**22, 1300)
 _BLOCK_ROWS = (2048, 32768)
-# Beside a part of this many values, blocks of twice the length hardly add to the memory.
+# Beside a part of this many values, long blocks of twice the length hardly add to the memory.
 _HUGE, _SMALL = 2**27, 2**19
 # A block reads its exposures' columns several times, so they must stay in the cache too.
 _EXPOSED = 2**19
@@ -204,7 +204,8 @@ class Blocking:
         return [each[np.argsort(buckets[each].astype(narrow), kind="stable")] for each in blocks]
 
     def _most_rows(self, part: Part, size: _Size) -> int:
-        values = size.values * (2 if len(part.selected.rows) * self.width > _HUGE else 1)
+        is_doubled = size is _LONG and len(part.selected.rows) * self.width > _HUGE
+        values = size.values * (2 if is_doubled else 1)
         # Each block costs a Gram matrix, which a wide dictionary must spread over enough rows.
         least = max(_BLOCK_ROWS[0], min(4 * self.width, 4 * _LONG.values // self.width))
         n_parts = sum(len(each.columns) for each in self.exposures) or 1

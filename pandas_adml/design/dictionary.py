@@ -143,6 +143,12 @@ class Dictionary:
         every = Moved(np.arange(len(self.widths)), doses.T)
         return self.sum_moved(weights, every, controls, [slice(None)])[0]
 
+    def sum_squares(self, weights: Floats, doses: Floats, controls: Floats) -> Floats:
+        """Return the sum of each term's square, under one column of weights. Overwrites T and C."""
+        return self.sum_terms(weights, *(np.square(each, out=each) for each in (doses, controls)))[
+            0
+        ]
+
     def sum_moved(
         self, weights: Floats, moved: Moved, controls: Floats, segments: Sequence[slice]
     ) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,9 +15,11 @@ from .absorbing import FEW_EFFECTS, EffectGram, remove_effects, solve_effects, t
 from .blocks import Block, Passes
 from .dictionary import Dictionary
 from .estimand import Estimand
-from .functions import Moved
 from .sparse_products import is_worthwhile, sparse_squares
 from .totals import Square, Summands
+
+# F'WF and F'W[y, z], if there are effects.
+Projection = tuple[EffectGram, Keyed] | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,39 @@ class Design:
     effects: Floats
     absorbed: Floats
 
+    @classmethod
+    def of(
+        cls,
+        passes: Passes,
+        dictionary: Dictionary,
+        first: Floats,
+        second: Floats,
+        projection: Projection,
+    ) -> Design:
+        """Learn it from the weighted sums of the terms and of their squares, in levels."""
+        sizes, n_direct = passes.blocking.effects.sizes, passes.blocking.effects.n_direct
+        mean_square = second / second[0]
+        variance = mean_square - (first / first[0]) ** 2
+        # A constant term has no scale. Its size keeps the rounding noise in z as small as it is.
+        variance = np.where(variance > 1e-13 * mean_square, variance, mean_square)
+        scales = np.sqrt(np.where(variance > 0, variance, 1.0))
+        if projection is None or not len(sizes):
+            return replace(cls.unscaled(dictionary), scales=scales)
+        sums = projection[1].dense(len(sizes))
+        effects = solve_effects(projection[0], sums, sizes, n_direct)
+        return cls(dictionary, scales, effects, np.einsum("kj,kj->j", effects, sums) / scales**2)
+
+    @classmethod
+    def unscaled(cls, dictionary: Dictionary) -> Design:
+        """Return the columns as they are, with no effects across units removed."""
+        size = dictionary.size
+        return cls(dictionary, np.ones(size), np.zeros((0, size)), np.zeros(size))
+
+    def weighted(self, block: Block) -> tuple[Floats, Floats]:
+        """`evaluate` with the roots of the weights."""
+        weights = block.transform.weights
+        return self.evaluate(block, None if (weights == 1).all() else np.sqrt(weights))
+
     def evaluate(self, block: Block, factor: Floats | None = None) -> tuple[Floats, Floats]:
         """Return the unscaled [y, z] with each row times ``factor``, and C in the fitted rows."""
         doses, controls = block.functions(self.dictionary)
@@ -46,7 +81,8 @@ class Design:
         is_plain = transform.basis is None and len(self.effects) <= FEW_EFFECTS
         if transform.earlier is None or transform.entries is None or not is_plain:
             levels = self.dictionary.values(doses, controls, block.outcome)
-            remove_effects(levels, block.effects, self.effects)
+            if len(self.effects):
+                remove_effects(levels, block.effects, self.effects)
             return transform.apply(levels, factor), block.in_fitted_rows(controls)
         # The usual case goes straight to the differences, since writing the levels is slow.
         both, signs = np.array([transform.earlier, transform.later]), transform.entries.T
@@ -71,28 +107,14 @@ class Design:
 
 def learn_design(passes: Passes, dictionary: Dictionary) -> Design:
     """First pass: the scale of each term, and its projection on the fixed effects."""
-    sizes, n_direct = passes.blocking.effects.sizes, passes.blocking.effects.n_direct
-    first, second, projection = passes.total("design", partial(_design_sums, dictionary), False)
-    mean_square = second / second[0]
-    variance = mean_square - (first / first[0]) ** 2
-    # A constant term has no scale. Its size keeps the rounding noise in z as small as it is.
-    variance = np.where(variance > 1e-13 * mean_square, variance, mean_square)
-    scales = np.sqrt(np.where(variance > 0, variance, 1.0))
-    if projection is None:
-        return Design(dictionary, scales, np.zeros((0, len(scales))), np.zeros(len(scales)))
-    sums = projection[1].dense(len(sizes))
-    effects = solve_effects(projection[0], sums, sizes, n_direct)
-    return Design(dictionary, scales, effects, np.einsum("kj,kj->j", effects, sums) / scales**2)
+    sums = passes.total("design", partial(_design_sums, dictionary), False)
+    return Design.of(passes, dictionary, *sums)
 
 
-def _design_sums(
-    dictionary: Dictionary, block: Block
-) -> tuple[Floats, Floats, tuple[EffectGram, Keyed] | None]:
+def _design_sums(dictionary: Dictionary, block: Block) -> tuple[Floats, Floats, Projection]:
     weights = block.transform.level_weights()[:, None]
     first, projection = term_and_effect_sums(block, dictionary, weights)
-    # Nothing else reads this block's functions, so they may be overwritten.
-    squares = (np.square(each, out=each) for each in block.functions(dictionary))
-    return first, dictionary.sum_terms(weights, *squares)[0], projection
+    return first, dictionary.sum_squares(weights, *block.functions(dictionary)), projection
 
 
 @dataclass(frozen=True)
@@ -102,6 +124,11 @@ class Products:
     gram: Floats
     outcome: Floats
     outcome_square: Floats
+
+    @classmethod
+    def of(cls, gram: Floats) -> Products:
+        """Read them from the products of all the columns, of which the outcome is the first."""
+        return cls(gram, gram[:, 0].copy(), gram[:, 0, 0].copy())
 
     def added(self) -> Products:
         """Return the sum of all the groups, as one group."""
@@ -139,13 +166,10 @@ class Targets:
         Σ w m for each estimand and column, before m is divided by mean(k u).
     divisor
         Σ w k u for each estimand.
-    linear_square
-        Σ w m² of the treatments' linear terms, for each estimand.
     """
 
     functional: Floats
     divisor: Floats
-    linear_square: Floats
     weight: Floats
     rows: Floats
 
@@ -156,7 +180,7 @@ def sum_products(passes: Passes, design: Design, groups: Ints, terms: Ints) -> P
 
 
 def sum_targets(passes: Passes, design: Design, estimand: Estimand, n_buckets: int) -> Targets:
-    summing = partial(_targets, design, estimand)
+    summing = partial(segment_targets, design, estimand)
     return Targets(*passes.totals("targets", summing, np.arange(n_buckets)))
 
 
@@ -167,12 +191,12 @@ def sum_both(
     gram, *targets = passes.totals(
         "moments", partial(_both, design, estimand), np.arange(n_buckets)
     )
-    return Products(gram, gram[:, 0].copy(), gram[:, 0, 0].copy()), Targets(*targets)
+    return Products.of(gram), Targets(*targets)
 
 
-def _weighted_rows(design: Design, block: Block) -> tuple[Floats, Floats]:
-    weights = block.transform.weights
-    return design.evaluate(block, None if (weights == 1).all() else np.sqrt(weights))
+def sum_line_squares(passes: Passes, design: Design, estimand: Estimand) -> Floats:
+    """Return each estimand's Σ w m² of the scaled lines, before m is divided by mean(k u)."""
+    return passes.total("lines", partial(_line_squares, design, estimand), False)
 
 
 def _squares(design: Design, block: Block) -> tuple[Sequence[Floats | Square], Floats]:
@@ -181,7 +205,7 @@ def _squares(design: Design, block: Block) -> tuple[Sequence[Floats | Square], F
         doses, controls = design.dictionary.functions(block.levels)
         found = sparse_squares(design.dictionary, design.effects, block, doses, controls)
         return found, block.in_fitted_rows(controls[:, : max(design.dictionary.widths[1:])])
-    columns, controls = _weighted_rows(design, block)
+    columns, controls = design.weighted(block)
     return [Square(columns[each.fitted]) for each in block.segments], controls
 
 
@@ -198,35 +222,34 @@ def _of_terms(square: Floats | Square, terms: Ints) -> Summands:
 
 def _both(design: Design, estimand: Estimand, block: Block) -> list[Summands]:
     squares, controls = _squares(design, block)
-    both = zip(squares, _targets(design, estimand, block, controls), strict=True)
+    both = zip(squares, segment_targets(design, estimand, block, controls), strict=True)
     return [(square, *targets) for square, targets in both]
 
 
-def _targets(
+def segment_targets(
     design: Design, estimand: Estimand, block: Block, controls: Floats | None = None
 ) -> list[tuple[Floats, ...]]:
     """Return the fields of `Targets` for each segment. ``controls`` is the fitted rows' C."""
     dictionary, transform = design.dictionary, block.transform
     if controls is None:
         controls = dictionary.controls.values(block.fitted)
-    averaging = estimand.weights(block.fitted)
-    weighted = transform.weights[:, None] * averaging
-    per_scale = np.zeros(len(dictionary.widths))
-    for dose, line in dictionary.lines.items():
-        per_scale[dictionary.doses.places[dose].start] = design.scales[line] ** -2.0
+    weighted = transform.weights[:, None] * estimand.weights(block.fitted)
     operations = estimand.evaluate(dictionary.doses, block.fitted)
     held = estimand.controls(dictionary.controls, block.fitted, controls)
-    segments, functional, lines = [each.fitted for each in block.segments], [], []
-    for each in zip(np.split(weighted, len(held), axis=1), operations, held, strict=True):
-        functional.append(dictionary.sum_moved(*each, segments))
-        lines.append(_weighted_squares(each[1], per_scale))
-    divisors = weighted * estimand.divisors(block.fitted)
-    squares = weighted * averaging * np.column_stack(lines)
-    by_row = divisors, squares, transform.weights, np.ones(len(weighted))
+    by_operation = zip(np.split(weighted, len(held), axis=1), operations, held, strict=True)
+    segments = [each.fitted for each in block.segments]
+    functional = np.hstack([dictionary.sum_moved(*each, segments) for each in by_operation])
+    by_row = weighted * estimand.divisors(block.fitted), transform.weights, np.ones(len(weighted))
     sums = [np.add.reduceat(each, [rows.start for rows in segments]) for each in by_row]
-    return list(zip(np.hstack(functional) / design.scales, *sums, strict=True))
+    return list(zip(functional / design.scales, *sums, strict=True))
 
 
-def _weighted_squares(moved: Moved, weights: Floats) -> Floats:
-    own = weights[moved.places]
-    return own[own > 0] @ moved.values[own > 0] ** 2
+def _line_squares(design: Design, estimand: Estimand, block: Block) -> Floats:
+    doses, per_scale = design.dictionary.doses, np.zeros(len(design.dictionary.widths))
+    for dose, line in design.dictionary.lines.items():
+        per_scale[doses.places[dose].start] = design.scales[line] ** -2.0
+    squares = []
+    for moved in estimand.evaluate(doses, block.fitted):
+        own = per_scale[moved.places]
+        squares.append(own[own > 0] @ moved.values[own > 0] ** 2)
+    return block.transform.weights @ (estimand.weights(block.fitted) ** 2 * np.transpose(squares))

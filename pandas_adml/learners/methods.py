@@ -220,17 +220,17 @@ class PaperRiesz(Penalised):
             ) from None
 
     def _rule(self, problem: Problem) -> RieszRule:
-        scales = list(enumerate(problem.functional_scale))
-        return lambda _, split: [self._weights(split, *each) for each in scales]
+        estimands = range(len(problem.estimand))
+        return lambda _, split: [self._weights(problem, split, each) for each in estimands]
 
-    def _weights(self, split: Split, estimand: int, scale: float) -> Tuned:
+    def _weights(self, problem: Problem, split: Split, estimand: int) -> Tuned:
         folds = split.representers[estimand]
         if self.riesz_penalty == "cv":
             largest = folds[0].whole.largest_penalty()
             return cross_validate(folds, largest=largest, solver=self.solver)
         if self.riesz_penalty == "plugin":
             noise = noise_level(split.rows, len(folds[0].whole.target))
-            return at_penalties(folds, 2 * scale * noise, self.solver)
+            return at_penalties(folds, 2 * problem.functional_scale[estimand] * noise, self.solver)
         return at_penalties(folds, np.full(len(folds), self.riesz_penalty), self.solver)
 
     @property

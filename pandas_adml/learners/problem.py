@@ -10,8 +10,19 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..design.blocks import Passes
+from ..design.dictionary import Dictionary
 from ..design.estimand import Estimand
-from ..design.moments import Design, Products, Targets, sum_both, sum_products, sum_targets
+from ..design.moments import (
+    Design,
+    Products,
+    Targets,
+    learn_design,
+    sum_both,
+    sum_line_squares,
+    sum_products,
+    sum_targets,
+)
+from ..design.one_pass import learn_with_moments, saves_a_pass
 from .folds import Folds
 from .grams import Gram, Mixture, Mixtures, Scaled
 from .quadratic import HeldOut, Quadratic
@@ -88,10 +99,11 @@ class Problem:
         """mean(k u) of each estimand."""
         return self.targets.divisor.sum(axis=0) / self.weight
 
-    @property
+    @cached_property
     def functional_scale(self) -> Floats:
         """s: the root mean square of each estimand's m for the treatment's linear term."""
-        return np.sqrt(self.targets.linear_square.sum(axis=0) / self.weight) / np.abs(self.shares)
+        squares = sum_line_squares(self.passes, self.design, self.estimand)
+        return np.sqrt(squares / self.weight) / np.abs(self.shares)
 
     @cached_property
     def functional(self) -> Floats:
@@ -186,13 +198,28 @@ def _held_out(
 
 
 def pose_problem(
-    passes: Passes, design: Design, estimand: Estimand, folds: Folds, total: Products | None = None
+    passes: Passes,
+    start: Dictionary | Design,
+    estimand: Estimand,
+    folds: Folds,
+    total: Products | None,
+    has_ridge: bool,
 ) -> Problem:
-    """Sum the moments, by bucket if they fit in memory. A known ``total`` spares the products."""
-    n_buckets, columns = folds.splits.shape[1], np.arange(design.dictionary.size)
-    by_bucket = None
-    if total is None and n_buckets * len(columns) ** 2 * 8 <= _BUCKET_MEMORY:
-        by_bucket, targets = sum_both(passes, design, estimand, n_buckets)
+    """Sum the moments, by bucket if they fit in memory. A known ``total`` spares the products.
+
+    A rule that ``has_ridge`` needs no exact rank, and can spare a digit or two to save a pass.
+    """
+    n_buckets, by_bucket, found = folds.splits.shape[1], None, None
+    columns = np.arange((start.dictionary if isinstance(start, Design) else start).size)
+    has_room = total is None and n_buckets * len(columns) ** 2 * 8 <= _BUCKET_MEMORY
+    if isinstance(start, Design):
+        design = start
+    elif has_room and has_ridge and saves_a_pass(passes, start, n_buckets):
+        design, found = learn_with_moments(passes, start, estimand, n_buckets)
+    else:
+        design = learn_design(passes, start)
+    if has_room:
+        by_bucket, targets = found or sum_both(passes, design, estimand, n_buckets)
         total = by_bucket.added().divided_by(design.scales)
     else:
         targets = sum_targets(passes, design, estimand, n_buckets)

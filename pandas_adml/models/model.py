@@ -24,7 +24,7 @@ from ..design.blocks import Blocking, Outcome, Passes
 from ..design.dictionary import Dictionary
 from ..design.effects import FixedEffects
 from ..design.estimand import Estimand, Slope
-from ..design.moments import Design, Products, learn_design
+from ..design.moments import Design, Products
 from ..design.terms import Refinement, build_dictionary
 from ..design.transforms import Transformation
 from ..exceptions import ConvergenceError, DataError, IdentificationError, listing
@@ -172,8 +172,8 @@ class Model:
         is_learned = self.learns_instruments and not isinstance(start, Fit)
         check_memory(size, len(estimand), len(self.effects.sizes), self.folds, is_learned)
         passes = replace(self, outcome=outcome).passes(size)
-        design = known if isinstance(known, Design) else learn_design(passes, known)
-        problem = pose_problem(passes, design, estimand, self.folds, total)
+        has_ridge = self.method.allows_for_bias
+        problem = pose_problem(passes, known, estimand, self.folds, total, has_ridge)
         if not problem.shares.all():
             raise DataError(
                 "An estimate averages over no rows, or divides by a mean of zero. Ask for one "

@@ -1,8 +1,10 @@
-"""What the prior must not shrink."""
+"""What the prior must not shrink, and its arithmetic."""
 
 import numpy as np
 import pytest
 from skewed_panel import LARGE_SKEWED, default_fit
+
+from pandas_adml.learners import prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_adml.ADMLWarning")
 
@@ -22,3 +24,11 @@ def test_groups_are_not_shrunk_towards_each_other():
         for gap in (0, 0.3)
     ]
     np.testing.assert_allclose(slopes[1] - slopes[0], 0.3 * (np.arange(8) == 7), atol=0.015)
+
+
+@pytest.mark.parametrize("size", [1, 48, 49, 131, 801])
+def test_the_inverse_by_halves_is_the_inverse(size):
+    z = np.random.default_rng(size).normal(size=(2 * size, size))
+    factor = np.linalg.cholesky(z.T @ z)
+    inverse = prior._invert(np.array(factor, order="F"))
+    np.testing.assert_allclose(inverse @ factor, np.eye(size), atol=1e-10)

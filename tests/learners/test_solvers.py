@@ -72,3 +72,11 @@ def test_all_solvers_give_one_answer(n_units, options):
     for other in others:
         np.testing.assert_allclose(other.scores, auto.scores, atol=1e-6)
         assert other.std_error == pytest.approx(auto.std_error, rel=1e-7)
+
+
+def test_a_path_gives_its_solutions_before_its_error():
+    problem = Quadratic(np.ones((2, 2)), np.array([3.0, 1.0]))
+    path = Solver(problem, "auto").along(np.array([7.0, 2.5, 1.5, 1.0]))
+    np.testing.assert_allclose([next(path), next(path)], [[0, 0], [1.75, 0]], atol=1e-9)
+    with pytest.raises(Unbounded):
+        next(path)
