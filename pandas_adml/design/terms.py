@@ -89,7 +89,7 @@ def build_dictionary(
         n_main[each] = 0 if is_penalised else doses[each].size
 
     own = Functions(expansions)
-    asked = [each for each in controls if basis.interactions and each.name not in basis.linear]
+    asked = {each for each in controls if basis.interactions and each.name not in basis.linear}
     crossed = [each for each in expansions if each.role != "control" or each in asked]
     treatments, widths = _dose_functions(doses, n_main, basis, own, crossed, fine)
     paired = _paired(own, [each for each in crossed if each == group or each in asked], basis)

@@ -50,9 +50,16 @@ class Mixtures:
         self._rows = np.empty((len(terms), len(shares), len(terms)))
         self._places, self._count = np.full(len(terms), -1), 0
 
+    @property
+    def is_complete(self) -> bool:
+        return self._count == len(self._terms)
+
+    def complete(self) -> None:
+        self._make(np.flatnonzero(self._places < 0))
+
     def rows(self, number: int, rows: Ints) -> Floats:
         places = self._places.take(rows)
-        if -1 in places.tolist():
+        if not self.is_complete and -1 in places.tolist():
             self._make(np.unique(rows[places < 0]))
             places = self._places.take(rows)
         return self._rows[places, number]
@@ -62,8 +69,10 @@ class Mixtures:
             rows = np.flatnonzero(self._places < 0)
         first, self._count = self._count, self._count + len(rows)
         self._places[rows] = np.arange(first, self._count)
-        threads = self._threads if len(rows) * self._buckets[:, 0].size > _THREADED_VALUES else 1
-        list(map_in_order(self._fill, np.array_split(rows, threads), threads))
+        if len(rows) * self._buckets[:, 0].size <= _THREADED_VALUES:
+            self._fill(rows)
+            return
+        list(map_in_order(self._fill, np.array_split(rows, self._threads), self._threads))
 
     def _fill(self, rows: Ints) -> None:
         terms, (n_buckets, width, _) = as_run(self._terms), self._buckets.shape

@@ -161,14 +161,16 @@ class Problem:
                 yield self._summed_again(split, own, scales)
             return
         count = min(max(_SPLITS_MEMORY // (n_folds * sums.gram[0].nbytes), 1), _SPLITS_AT_ONCE)
-        threads = self.passes.sample.work.threads
+        threads, needs_all = self.passes.sample.work.threads, False
         for some in np.split(shares, range(count, len(shares), count)):
-            grams = Mixtures(
-                some.reshape(-1, len(sums.gram)), sums.gram, self.terms, scales, threads
-            )
+            flat = some.reshape(-1, len(sums.gram))
+            grams = Mixtures(flat, sums.gram, self.terms, scales, threads)
+            if needs_all:
+                grams.complete()
             for number, own in enumerate(some):
                 by_fold = [Mixture(grams, number * n_folds + fold) for fold in range(n_folds)]
                 yield by_fold, (own @ sums.outcome)[:, self.terms] / scales
+            needs_all = grams.is_complete
             del grams, by_fold
 
     def _summed_again(

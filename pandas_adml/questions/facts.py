@@ -157,6 +157,17 @@ def _plain_terms(fit: Fit) -> list[str]:
         model.sample, model.features, basis, is_penalised=is_penalised, like=adapted
     )
     dropped = set(adapted.names(set(range(adapted.size)) - fitted))
-    in_use = {tuple(f.feature for f in adapted.terms[each]) for each in fitted}
-    both = zip(plain.names(range(plain.size)), plain.terms, strict=True)
-    return [n for n, term in both if n not in dropped and tuple(f.feature for f in term) in in_use]
+    known: dict[Feature, int] = {}
+    in_use = {each for at, each in enumerate(_variables(adapted, known)) if at in fitted}
+    both = zip(plain.names(range(plain.size)), _variables(plain, known), strict=True)
+    return [name for name, each in both if name not in dropped and each in in_use]
+
+
+def _variables(dictionary: Dictionary, known: dict[Feature, int]) -> list[tuple[int, ...]]:
+    """Return the features in each term, under their numbers among the ``known`` ones."""
+    doses, controls = (
+        [tuple([known.setdefault(f.feature, len(known)) for f in term]) for term in each.terms]
+        for each in (dictionary.doses, dictionary.controls)
+    )
+    both = zip(doses, dictionary.widths, strict=True)
+    return [dose + control for dose, width in both for control in controls[:width]]
