@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..data.excerpt import Excerpt
 from ..data.labels import is_nested, spread_runs
 from ..data.variables import Variable
@@ -53,24 +54,14 @@ def search(
         rows = rows[column.values[rows] >= 0]  # a group's label may be missing
     if not columns or len(rows) < 2:
         return
-
-    def shifted(steps: int) -> Floats:
-        before = excerpt.rows_before(steps)[rows] if steps else rows
-        return np.where(before >= 0, excerpt.variables[name].values[before], np.nan).astype(float)
-
-    now, then = shifted(0), shifted(1)
-    forms = [(COPY if of_outcome else "a copy or a function of {}", now)]
-    if of_outcome:
-        forms += [(LAG, x) for x in (then, shifted(2), shifted(3))]
-        forms += [("a lead of {}", shifted(-1))]
-    with np.errstate(all="ignore"):
-        forms += [("the change in {}", x) for x in (now - then, now / then / (now != 0))]
-    source = Source(excerpt, rows, now)
-    for words, x in forms:
-        form = source if x is now else Source(excerpt, rows, x)
+    # The outcome is searched for in the columns of every role.
+    making = partial(_forms, excerpt, name, of_outcome, rows)
+    forms = excerpt.once((name, rows.tobytes()), making) if of_outcome else making()
+    source = forms[0][2]
+    for words, x, form in forms:
         # A one-off treatment's lag is a threshold of its change, and a policy's change is the
         # dummy of an event study. Both are ordinary.
-        lenient = x is not now and not of_outcome
+        lenient = form is not source and not of_outcome
         tables = not lenient and bool(np.diff(form.times).any())
         for column, grade in relations.functions(form, columns, tables):
             if grade and not is_nested(source.units, column.values[rows]):
@@ -82,10 +73,33 @@ def search(
 
     for found in _combinations(source, columns, partners, of_outcome):
         x = found.column.values[rows]
-        shifts = () if of_outcome else map(shifted, (1, -1, 2, -2, 3, -3))
+        shifts = (
+            () if of_outcome else (_shifted(excerpt, name, rows, n) for n in (1, -1, 2, -2, 3, -3))
+        )
         is_shift = any(0 < (x == each).sum() == np.isfinite(each).sum() for each in shifts)
         if not (is_shift or _is_fixed(source, found.column)):
             yield found
+
+
+def _shifted(excerpt: Excerpt, name: Hashable, rows: Ints, steps: int) -> Floats:
+    before = excerpt.rows_before(steps)[rows] if steps else rows
+    return np.where(before >= 0, excerpt.variables[name].values[before], np.nan).astype(float)
+
+
+def _forms(
+    excerpt: Excerpt, name: Hashable, of_outcome: bool, rows: Ints
+) -> list[tuple[str, Floats, Source]]:
+    """Return the variable itself and then what is often made of it, each with its words."""
+    shifted = partial(_shifted, excerpt, name, rows)
+    now, then = shifted(0), shifted(1)
+    forms = [(COPY if of_outcome else "a copy or a function of {}", now)]
+    if of_outcome:
+        forms += [(LAG, x) for x in (then, shifted(2), shifted(3))]
+        forms += [("a lead of {}", shifted(-1))]
+    with np.errstate(all="ignore"):
+        forms += [("the change in {}", x) for x in (now - then, now / then / (now != 0))]
+    units, times = excerpt.units[rows], excerpt.times[rows]
+    return [(words, x, Source(rows, units, times, x)) for words, x in forms]
 
 
 def _is_fixed(source: Source, column: Variable) -> bool:
@@ -98,8 +112,8 @@ def _combinations(
     """Yield each column that is made from the source and something else."""
     numeric = [column for column in columns if column.labels is None]
     blamed = set()  # a relation between three columns is reported once
-    pool, own = [*(p for p in partners if p.labels is None), *numeric], {c.name for c in numeric}
-    for column, partner, grade in relations.products(source, pool) if len(pool) > 1 else ():
+    others, own = [each for each in partners if each.labels is None], {c.name for c in numeric}
+    for column, partner, grade in relations.products(source, others, numeric):
         if own.isdisjoint([column.name, partner.name]):
             continue
         # An exposure times a shock, beside its parts or another such product, is ordinary.
@@ -140,12 +154,10 @@ def levels(excerpt: Excerpt, name: Hashable, columns: list[Variable]) -> Finding
         changes.append(Variable(column.name, now - then))
         if (then > 0).all():
             changes.append(Variable(column.name, now / then))
-    pairs = Excerpt(
-        excerpt.units[rows], excerpt.times[rows], np.ones(len(rows)), {}, excerpt.spacing
-    )
+    pairs = np.arange(len(rows)), excerpt.units[rows], excerpt.times[rows]
     for steps in range(4 if changes else 0):
         earlier = excerpt.rows_before(steps)[rows] if steps else rows
-        source = Source(pairs, np.arange(len(rows)), np.where(earlier < 0, np.nan, values[earlier]))
+        source = Source(*pairs, np.where(earlier < 0, np.nan, values[earlier]))
         words = LAGGED_LEVEL if steps else "the level whose change is {}"
         for change, grade in relations.functions(source, changes, tables=False):
             if grade:

@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..data.excerpt import Excerpt
 from ..data.labels import is_nested
 from ..data.sums import compact
 from ..data.variables import Variable
@@ -29,12 +28,13 @@ Graded = Iterator[tuple[Variable, int]]
 
 
 class Source:
-    """The finite values ``x`` in some of an excerpt's ``rows``, in (unit, time) order."""
+    """The finite values ``x`` in some ``rows`` of the columns, in (unit, time) order."""
 
-    def __init__(self, excerpt: Excerpt, rows: Ints, x: Floats) -> None:
-        finite = np.isfinite(x).nonzero()[0]
-        self.excerpt, self.rows, self.x = excerpt, rows[finite], x[finite]
-        self.units, self.times = excerpt.units[self.rows], excerpt.times[self.rows]
+    def __init__(self, rows: Ints, units: Ints, times: Ints, x: Floats) -> None:
+        finite = np.isfinite(x)
+        kept = slice(None) if finite.all() else finite.nonzero()[0]
+        self.rows, self.units, self.times, self.x = rows[kept], units[kept], times[kept], x[kept]
+        self._joint: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
 
     @cached_property
     def later(self) -> Ints:
@@ -47,7 +47,7 @@ class Source:
         return _ranks(self.x)
 
     def like(self, column: Variable) -> Source:
-        return Source(self.excerpt, self.rows, column.take(self.rows).astype(float))
+        return Source(self.rows, self.units, self.times, column.take(self.rows).astype(float))
 
     def values_of(self, columns: list[Variable], places: Ints) -> Floats:
         rows = self.rows[places]
@@ -69,6 +69,30 @@ class Source:
         left, rank = _residuals(terms, values)
         # Large and small units alone give a close fit in levels, so judge the changes too.
         return max(np.mean(left**2), _share(self.change(left), self.change(values))), rank + 1
+
+    @cached_property
+    def telling_places(self) -> Ints:
+        """A few places. A source that is mostly one value shows its products only in the others."""
+        middle = np.sort(self.x)[[(len(self.x) - 1) // 2, len(self.x) // 2]].mean()
+        rare = _pilot_rows(np.flatnonzero(self.x != middle))
+        return np.union1d(_pilot_rows(np.arange(len(self.x)))[::4], rare[:: 1 + len(rare) // 64])
+
+    @cached_property
+    def curve_changes(self) -> tuple[Ints, Floats]:
+        """A few later places, and a basis for the changes there in the usual functions of x."""
+        few = _pilot_rows(self.later)
+        terms = np.subtract(*np.hsplit(_curves(self.x[np.concatenate([few, few - 1])]), 2))
+        return few, _basis(_standardized(terms))
+
+    def joint_terms(self, partners: list[Variable]) -> tuple[Floats, Floats]:
+        """Return each partner's in the `telling_places`, and their mean products."""
+        if (key := tuple(map(id, partners))) in self._joint:
+            return self._joint[key]
+        few = self.telling_places
+        terms = _joint_terms(self.x[few], self.values_of(partners, few))
+        gram = terms @ terms.swapaxes(1, 2) / len(few) + 1e-12 * np.eye(terms.shape[1])
+        self._joint = {key: (terms, gram)}  # only the last, since there may be many
+        return terms, gram
 
     @cached_property
     def in_step(self) -> bool:
@@ -147,10 +171,9 @@ def near_functions(
     source: Source, columns: list[Variable], most_curved: float, most_straight: float
 ) -> Iterator[tuple[Variable, float]]:
     """Yield each column whose changes a curve of x nearly gives, with the share that it leaves."""
-    few = _pilot_rows(source.later)
-    terms = np.subtract(*np.hsplit(_curves(source.x[np.concatenate([few, few - 1])]), 2))
+    few, basis = source.curve_changes
     seen = _standardized(source.values_of(columns, few) - source.values_of(columns, few - 1))
-    rough = np.mean(_residuals(_standardized(terms), seen)[0] ** 2, axis=1)
+    rough = 1 - np.square(seen @ basis).sum(axis=1) / len(few)
     periods = source.times[source.later]
     for column in (columns[at] for at in np.flatnonzero((rough < 0.3) & seen.any(axis=1))):
         if source.count_moves() - len(np.unique(periods)) < 3 * _AMPLE or source.in_step:
@@ -166,23 +189,22 @@ def near_functions(
             yield column, share
 
 
-def products(source: Source, columns: list[Variable]) -> Iterator[tuple[Variable, Variable, int]]:
+def products(source: Source, *groups: list[Variable]) -> Iterator[tuple[Variable, Variable, int]]:
     """Grade each column as a sum, product or ratio of x and a partner, logged or not."""
-    # A source that is mostly zero shows its products only in the other rows.
-    middle = np.sort(source.x)[[(len(source.x) - 1) // 2, len(source.x) // 2]].mean()
-    rare = _pilot_rows(np.flatnonzero(source.x != middle))
-    few = np.union1d(_pilot_rows(np.arange(len(source.x)))[::4], rare[:: 1 + len(rare) // 64])
-    seen = source.values_of(columns, few)
+    columns, start = [column for group in groups for column in group], 0
+    if len(columns) < 2:
+        return
+    seen = source.values_of(columns, source.telling_places)
     # Two rare dummies would match wherever they happen to share their one row here.
     targets = _standardized(seen).T * (np.count_nonzero(np.diff(seen), axis=1) > 6)
-    for start in range(0, len(columns), 64):
-        terms = _joint_terms(source.x[few], seen[start : start + 64])
-        gram = terms @ terms.swapaxes(1, 2) / len(few) + 1e-12 * np.eye(terms.shape[1])
-        sums = terms @ targets / len(few)
-        explained = (sums * np.linalg.solve(gram, sums)).sum(axis=1)
+    for some in (group[at : at + 64] for group in groups for at in range(0, len(group), 64)):
+        terms, gram = source.joint_terms(some)
+        sums = (terms.reshape(-1, len(targets)) @ targets).reshape(*terms.shape[:2], -1)
+        explained = (sums * np.linalg.solve(gram, sums)).sum(axis=1) / len(targets) ** 2
         np.fill_diagonal(explained[:, start:], 0)
+        start += len(some)
         for first, second in np.argwhere(explained > 1 - 10 * _EXACT):
-            column, partner = columns[second], columns[start + first]
+            column, partner = columns[second], some[first]
             values, other = column.take(source.rows), partner.take(source.rows)
             left, rank = source.fit(_joint_terms(source.x, other), values)
             if left < _EXACT and source.fit(_curves(other), values)[0] > max(1e3 * left, 1e-9):
@@ -195,7 +217,7 @@ def by_period(source: Source, columns: list[Variable]) -> Iterator[Variable]:
     for period in np.argsort(-np.bincount(source.times), kind="stable")[:50]:
         few = np.flatnonzero(source.times == period)[:500]
         if columns and len(few) >= 2 * _AMPLE:
-            part = Source(source.excerpt, source.rows[few], source.x[few])
+            part = Source(source.rows[few], source.units[few], source.times[few], source.x[few])
             fits = {id(column): grade for column, grade in functions(part, columns)}
             varies = np.ptp(source.values_of(columns, few), axis=1) > 0
             columns = [c for c, v in zip(columns, varies, strict=True) if fits.get(id(c)) or not v]
@@ -245,9 +267,13 @@ def _share(part: Floats, whole: Floats) -> float:
 
 def _residuals(terms: Floats, targets: Floats) -> tuple[Floats, int]:
     """Return what the rows of ``terms`` leave of each row of ``targets``, and their rank."""
-    basis, sizes, _ = np.linalg.svd(terms.T, full_matrices=False)
-    basis = basis[:, sizes > 1e-10 * sizes[0]]
+    basis = _basis(terms)
     return targets - targets @ basis @ basis.T, basis.shape[1]
+
+
+def _basis(terms: Floats) -> Floats:
+    basis, sizes, _ = np.linalg.svd(terms.T, full_matrices=False)
+    return basis[:, sizes > 1e-10 * sizes[0]]
 
 
 def _curves(x: Floats) -> Floats:

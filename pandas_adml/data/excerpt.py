@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .part import Part
 from .roles import Columns
 from .spacing import Spacing
 from .variables import Variable
+
+Result = TypeVar("Result")
 
 _ROWS, _LEAST_UNITS = 60_000, 10
 # Golden-ratio steps fall in with no period in the units' order, as a fixed stride could.
@@ -61,12 +64,16 @@ class Excerpt:
 
     def rows_before(self, steps: int) -> Ints:
         """Return the same unit's row exactly ``steps`` steps before each row, or -1."""
-        if steps not in self._before:
-            self._before[steps] = self.spacing.rows_before(self.units, self.times, steps)
-        return self._before[steps]
+        return self.once(steps, partial(self.spacing.rows_before, self.units, self.times, steps))
+
+    def once(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """Return what ``make`` gave when this excerpt was first asked for this key."""
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
 
     @cached_property
-    def _before(self) -> dict[int, Ints]:
+    def _made(self) -> dict[Hashable, Any]:
         return {}
 
 
