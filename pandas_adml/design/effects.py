@@ -95,6 +95,9 @@ def dense_dummies(columns: Ints, entries: Floats, count: int) -> Floats:
 
 def _components(links: Keyed) -> int:
     nodes, ends = np.unique(links.sides(), return_inverse=True)
-    entries = np.ones(len(links.keys)), tuple(ends.reshape(2, -1))
+    first, second = ends.reshape(2, -1)
+    if np.count_nonzero(second == first + 1) == len(nodes) - 1:  # a chain, as periods make
+        return 1
+    entries = np.ones(len(links.keys)), (first, second)
     graph = sparse.csr_matrix(entries, shape=(len(nodes), len(nodes)))
     return int(connected_components(graph, directed=False)[0])

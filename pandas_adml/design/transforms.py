@@ -80,7 +80,11 @@ class Transform(Pairs):
     def adjoint(self, transformed: Floats) -> Floats:
         """Return A'W @ transformed, for columns that A made."""
         weighted = self.weights[:, None] * transformed
-        return self.filtered(weighted) if self.earlier is None else self._filter.T @ weighted
+        if self.earlier is None or self.entries is None:
+            return self.filtered(weighted)
+        rows, entries = np.concatenate([self.earlier, self.later]), self.entries.T
+        sums = [np.bincount(rows, (entries * each).ravel(), self.n_levels) for each in weighted.T]
+        return np.array(sums).T
 
     @cached_property
     def projector(self) -> sparse.sparray:

@@ -111,7 +111,14 @@ class Problem:
         return self._functional.sum(axis=0) / self.weight
 
     def whole(self) -> Means:
-        """Return the means over all rows. They are not kept, since Q may be large."""
+        """Return the means over all rows. They are kept unless Q may be large."""
+        return self._whole() if self.by_bucket is None else self._kept_whole
+
+    @cached_property
+    def _kept_whole(self) -> Means:
+        return self._whole()
+
+    def _whole(self) -> Means:
         sums = self.total.restrict(self.terms)
         gram = np.divide(sums.gram[0], self.weight, out=sums.gram[0])
         square = float(sums.outcome_square[0] / self.weight)
