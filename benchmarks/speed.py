@@ -126,6 +126,9 @@ def other_models() -> None:
             "the plain default",
             plain,
         )
+    wide = partial(shapes.fit, shapes.for_every_model(30_000, 10, 20), "within")
+    instrumented = partial(wide, instruments="z")
+    race("the default with an instrument and 20 controls", instrumented, "without it", wide)
 
 
 LINEAR = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -22,7 +22,9 @@ from .variables import Variable
 
 Result = TypeVar("Result")
 
-_STRIP, _CACHED = 4096, 2**17
+_STRIP = 4096
+# A stretch of this many values fits in a core's own cache.
+_CACHED = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +107,7 @@ class Rows:
             return variable.take(self._rows)
         # Memory is read far faster in order, and the copy then stays in the cache.
         stretch, places = self._stretch
-        return Variable(variable.name, variable.values[stretch].copy(), variable.labels).take(
-            places
-        )
+        return replace(variable, values=variable.values[stretch].copy()).take(places)
 
     @cached_property
     def _stretch(self) -> tuple[slice, Ints] | None:

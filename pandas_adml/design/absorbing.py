@@ -215,15 +215,8 @@ def remove_effects(
     """Subtract LΓ, or LΓ @ combination, from ``levels`` in place."""
     is_wide = combination is None and levels.shape[1] > FEW_EFFECTS and levels.flags.c_contiguous
     if is_wide and 0 < len(effects) <= FEW_EFFECTS:  # one sweep, and no copy
-        dgemm(
-            -1.0,
-            effects.T,
-            dense_dummies(*dummies, len(effects)),
-            1.0,
-            levels.T,
-            trans_b=True,
-            overwrite_c=True,
-        )
+        dense = dense_dummies(*dummies, len(effects))
+        dgemm(-1.0, effects.T, dense, 1.0, levels.T, trans_b=True, overwrite_c=True)
         return
     for columns, values in zip(dummies[0].T, dummies[1].T, strict=True):
         if combination is None:

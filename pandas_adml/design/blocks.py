@@ -6,7 +6,6 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import pairwise
-from math import ceil
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,25 +20,14 @@ from ..exposure import Exposure
 from ..runtime import map_in_order
 from .dictionary import Dictionary
 from .effects import FixedEffects, dense_dummies
+from .planning import plan_blocks
 from .totals import Summands, Totals
 from .transforms import Transformation
 
 Result = TypeVar("Result")
 
-
-class _Size(NamedTuple):
-    values: int
-    segment_rows: int
-
-
-# The pass that builds the terms takes short blocks, which stay in the cache. The other passes do
-# less with each row, and take longer blocks to spend less time in Python.
-_SHORT, _LONG = _Size(2**20, 2**20), _Size(2**22, 1300)
-_BLOCK_ROWS = (2048, 32768)
-# Beside a part of this many values, long blocks of twice the length hardly add to the memory.
-_HUGE, _SMALL = 2**27, 2**19
-# A block reads its exposures' columns several times, so they must stay in the cache too.
-_EXPOSED = 2**19
+# Up to this many values in all, a part keeps its functions from one pass to the next.
+_SMALL = 2**19
 # Below this many values in all, threads cost more than they save.
 _THREADED_VALUES = 2**23
 # From this many terms on, every further Gram matrix in memory counts.
@@ -109,7 +97,6 @@ class Block:
     def _functions(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
         if len(self._part.selected.rows) * dictionary.size > _SMALL:
             return dictionary.functions(self.levels)
-        # A small part builds them once for all its passes.
         doses, controls = self._part.once(dictionary.functions_in)
         return doses.T.take(self._levels, 1).T, controls.T.take(self._levels, 1).T
 
@@ -153,7 +140,7 @@ class Blocking:
     def map(
         self, function: Callable[[Block], Result], part: Part, plan: list[Ints] | None = None
     ) -> Iterator[Result]:
-        plan = plan or self._plan(part, _SHORT if self.writes_terms else _LONG)
+        plan = plan or self._plan(part, self.writes_terms)
         is_large = len(part.selected.rows) * (self.width + 16) >= _THREADED_VALUES
         threads = part.threads if is_large and self.width < WIDE else 1
         part.progress.expect(len(plan))
@@ -165,10 +152,9 @@ class Blocking:
         return reduce(merge, self.map(function, part))
 
     def totals(self, function: BySegment, count: int, part: Part) -> tuple[Floats, ...]:
-        plan = self._plan(part, _SHORT)
-        buckets = self.buckets[part.selected.unit_codes]
-        n_blocks = np.bincount(np.concatenate([np.unique(buckets[u]) for u in plan]), None, count)
-        totals = Totals(n_blocks == 1, self.width >= WIDE)
+        plan, buckets = self._plan(part, is_short=True), self.buckets[part.selected.unit_codes]
+        in_blocks = np.concatenate([np.unique(buckets[units]) for units in plan])
+        totals = Totals(np.bincount(in_blocks, minlength=count) == 1, self.width >= WIDE)
 
         def write(block: Block) -> list[tuple[int, Summands]]:
             own = (each.bucket for each in block.segments)
@@ -179,37 +165,12 @@ class Blocking:
             del left  # or it would outlast the next block's
         return totals.sums
 
-    def _plan(self, part: Part, size: _Size) -> list[Ints]:
-        """Return each block's units, in the order of their buckets.
-
-        Every segment costs its own products, so a block has few buckets. But the more it has, the
-        closer together its rows lie in the frame, and the faster they are read.
-        """
+    def _plan(self, part: Part, is_short: bool) -> list[Ints]:
         if not len(part.selected.rows):
             return []
-        buckets, most = self.buckets[part.selected.unit_codes], self._most_rows(part, size)
-        lengths, count = np.diff(part.once(_starts)[0]), int(buckets.max()) + 1
-        segment = min(np.bincount(buckets, lengths).max(), size.segment_rows)
-        together = max(min(int(most // segment), _LONG.values // self.width**2), 1)
-        n_batches = ceil(count / together)
-        narrow = np.min_scalar_type(count)  # which sorts in one sweep
-        batches = (buckets.astype(np.int64) * n_batches // count).astype(narrow)
-        order, blocks = np.argsort(batches, kind="stable"), []
-        for run in np.split(order, np.diff(batches[order]).nonzero()[0] + 1):
-            ends = np.cumsum(lengths[run])
-            numbers = (ends - 1) * ceil(ends[-1] / most) // ends[-1]
-            blocks += np.split(run, np.diff(numbers).nonzero()[0] + 1)
-        # Blocks from one stretch of the frame run together, while it is in the cache.
-        blocks.sort(key=lambda units: units[0])
-        return [each[np.argsort(buckets[each].astype(narrow), kind="stable")] for each in blocks]
-
-    def _most_rows(self, part: Part, size: _Size) -> int:
-        is_doubled = size is _LONG and len(part.selected.rows) * self.width > _HUGE
-        values = size.values * (2 if is_doubled else 1)
-        # Each block costs a Gram matrix, which a wide dictionary must spread over enough rows.
-        least = max(_BLOCK_ROWS[0], min(4 * self.width, 4 * _LONG.values // self.width))
-        n_parts = sum(len(each.columns) for each in self.exposures) or 1
-        return min(max(min(values // self.width, _EXPOSED // n_parts), least), _BLOCK_ROWS[1])
+        lengths, buckets = np.diff(part.once(_starts)[0]), self.buckets[part.selected.unit_codes]
+        n_exposed = sum(len(each.columns) for each in self.exposures)
+        return plan_blocks(lengths, buckets, self.width, n_exposed, is_short)
 
 
 @dataclass(frozen=True)

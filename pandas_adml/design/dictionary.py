@@ -15,6 +15,7 @@ from ..data.part import Part, Rows
 from ..notes import Note
 from .functions import Functions, Moved, Term
 
+# So many functions are multiplied at a time, so that they stay in the cache.
 _TILE = 8
 
 
@@ -112,11 +113,8 @@ class Dictionary:
         used = np.unique(self.layout[0][columns])
         fewer = replace(self, widths=tuple(self.widths[a] for a in used))
         values = fewer.values(doses[:, as_run(used)], controls)
-        if len(columns) == fewer.size:
-            return values
-        return values.take(
-            np.searchsorted(np.flatnonzero(np.isin(self.layout[0], used)), columns), 1
-        )
+        is_wanted = np.isin(np.flatnonzero(np.isin(self.layout[0], used)), columns)
+        return values if is_wanted.all() else values.compress(is_wanted, 1)
 
     def paired_values(self, doses: Floats, pairs: Ints, signs: Floats, controls: Floats) -> Floats:
         """Return `values` in pairs of rows, times their ``signs`` and added, each written once.
@@ -126,7 +124,7 @@ class Dictionary:
         out = np.empty((self.size, pairs.shape[1]))
         for functions, columns, width in self._runs:
             table = out[columns].reshape(-1, width, pairs.shape[1])
-            for start in range(0, len(table), _TILE):  # so that the factors stay in the cache
+            for start in range(0, len(table), _TILE):
                 some = slice(start, start + _TILE)
                 own = doses.T[functions][some].take(pairs, 1)
                 if width == 1:
@@ -145,9 +143,8 @@ class Dictionary:
 
     def sum_squares(self, weights: Floats, doses: Floats, controls: Floats) -> Floats:
         """Return the sum of each term's square, under one column of weights. Overwrites T and C."""
-        return self.sum_terms(weights, *(np.square(each, out=each) for each in (doses, controls)))[
-            0
-        ]
+        squares = (np.square(each, out=each) for each in (doses, controls))
+        return self.sum_terms(weights, *squares)[0]
 
     def sum_moved(
         self, weights: Floats, moved: Moved, controls: Floats, segments: Sequence[slice]

@@ -6,7 +6,6 @@ of them are Z'Z - Γ'F'Z - Z'FΓ + Γ'F'FΓ. That loses digits where the effects
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,9 +37,8 @@ def learn_with_moments(
 ) -> tuple[Design, tuple[Products, Targets] | None]:
     """Return the design, and what `sum_both` would find for it unless that has lost digits."""
     summing = partial(_sums, Design.unscaled(dictionary), estimand)
-    gram, crossed, squares, first, second, *fields = passes.totals(
-        "moments", summing, np.arange(n_buckets)
-    )
+    sums = passes.totals("moments", summing, np.arange(n_buckets))
+    gram, crossed, squares, first, second, functional, *others = sums
     effect_gram = EffectGram([sparse.coo_array(squares.sum(axis=0))], [])
     projection = effect_gram, Keyed(np.arange(crossed.shape[1]), crossed.sum(axis=0))
     design = Design.of(passes, dictionary, first.sum(axis=0), second.sum(axis=0), projection)
@@ -54,20 +52,13 @@ def learn_with_moments(
     for own, halves in zip(gram, crossed - squares @ design.effects / 2, strict=True):
         half = design.effects.T @ halves
         own -= half + half.T
-    targets = Targets(*fields)
-    return design, (
-        Products.of(gram),
-        replace(targets, functional=targets.functional / design.scales),
-    )
+    return design, (Products.of(gram), Targets(functional / design.scales, *others))
 
 
 def _sums(design: Design, estimand: Estimand, block: Block) -> list[Summands]:
     """Return each segment's Z'Z, F'Z and F'F, its sums of terms and squares, and its targets."""
-    dictionary, transform, (columns, controls) = (
-        design.dictionary,
-        block.transform,
-        design.weighted(block),
-    )
+    dictionary, transform = design.dictionary, block.transform
+    columns, controls = design.weighted(block)
     dummies = transform.apply(block.dense_dummies(), np.sqrt(transform.weights))
     targets = segment_targets(design, estimand, block, controls)
     weights = transform.level_weights()[:, None]

@@ -107,6 +107,7 @@ def cross_fit(
     progress, is_needed = problem.passes.sample.work.progress, riesz or not known
     progress.expect(len(problem.folds.splits) if is_needed else 0)
     loadings = lasso.loadings if isinstance(lasso, Lasso) else 1.0
+    assert riesz is None or np.ndim(loadings) == 0
     for split in problem.splits(loadings) if is_needed else ():
         number = len(representers)
         if isinstance(lasso, Lasso):

@@ -84,9 +84,8 @@ class Moves:
 
     def unscaled(self, block: Block, factors: Factors | None = None) -> Floats:
         moved, _, controls = factors or self.factors(block)
-        return self._transformed(
-            block, self.design.dictionary.some_values(moved, controls, self.columns)
-        )
+        rows = self.design.dictionary.some_values(moved, controls, self.columns)
+        return self._transformed(block, rows)
 
     def sums_with(self, block: Block, others: Floats) -> Floats:
         """Return the unscaled sums, before any effects, with columns that are net of the units."""
@@ -134,9 +133,8 @@ class Moves:
     def _slopes(self, block: Block, dose: Feature, usual: Floats) -> Moved:
         dictionary, scales = self.design.dictionary, self.design.scales
         slopes = dictionary.doses.slopes(block.fitted, dose, usual)
-        return Moved(
-            slopes.places, slopes.values * (scales[dictionary.lines[dose]] / slopes.values[0, 0])
-        )
+        line = slopes.values[0, 0] / scales[dictionary.lines[dose]]
+        return Moved(slopes.places, slopes.values / line)
 
 
 def _unit_means(block: Block, levels: Floats) -> Floats:

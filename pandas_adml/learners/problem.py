@@ -142,13 +142,12 @@ class Problem:
         weights = is_trained_on @ self.targets.weight
         shares = is_trained_on / weights[..., None]
         training = self._training(shares, self.design.scales[self.terms] * loadings)
-        for own, weight, rows in zip(
-            shares, weights, is_trained_on @ self.targets.rows, strict=True
-        ):
+        sizes = is_trained_on @ self.targets.rows
+        for own, weight, rows in zip(shares, weights, sizes, strict=True):
             functional = np.tensordot(own, self._functional, 1).swapaxes(0, 1) / loadings
-            yield Split(
-                *_held_out(whole, *next(training), functional, weight / self.weight), rows, square
-            )
+            problems = _held_out(whole, *next(training), functional, weight / self.weight)
+            yield Split(*problems, rows, square)
+            del problems  # a wide dictionary has room for one split
 
     def unscaled(self, coefficients: Floats) -> Floats:
         """Spread coefficients on the terms in use over all the dictionary's unscaled columns."""
@@ -183,9 +182,8 @@ class Problem:
     def _summed_again(
         self, fold_of_bucket: Ints, shares: Floats, scales: Floats
     ) -> tuple[list[Floats], Floats]:
-        folds = sum_products(self.passes, self.design, fold_of_bucket, self.terms).divided_by(
-            scales
-        )
+        unscaled = sum_products(self.passes, self.design, fold_of_bucket, self.terms)
+        folds = unscaled.divided_by(scales)
         others = shares[:, np.unique(fold_of_bucket, return_index=True)[1]]
         for row in folds.gram.swapaxes(0, 1):  # in place, since these matrices are large
             row[:] = others @ row

@@ -104,10 +104,8 @@ class Scorer:
         dictionary, segments = self.design.dictionary, [each.fitted for each in block.segments]
         if not self.estimand.holds_controls:
             return repeat(in_levels.in_rows(block.transform.later, segments))
-        own, beta = (
-            block.in_fitted_rows(block.functions(dictionary)[1]),
-            self._mean_regression(block),
-        )
+        own = block.in_fitted_rows(block.functions(dictionary)[1])
+        beta = self._mean_regression(block)
         held = self.estimand.controls(dictionary.controls, block.fitted, own)
         distinct = {id(each): each for each in held}
         found = {key: Loadings.of(dictionary, c, beta, segments) for key, c in distinct.items()}
@@ -117,15 +115,14 @@ class Scorer:
         """Return each y - b'β and then each b'ρ, net of the effects, and β's mean loadings on T."""
         design, beta = self.design, self._mean_regression(block)
         doses, controls = block.functions(design.dictionary)
-        loadings = Loadings.of(
-            design.dictionary, controls, beta, [s.levels for s in block.segments]
-        )
+        segments = [each.levels for each in block.segments]
+        loadings = Loadings.of(design.dictionary, controls, beta, segments)
         if self.riesz.shape[:2] != (1, 1):
             return self._by_fold(block, beta), loadings
         # With one ρ for all the splits, only the mean residual matters.
         left = (block.outcome - loadings.times_values(doses))[:, None]
         residuals = np.column_stack([np.ones(len(beta)), -beta[:, 1:]])
-        for own, (_, rows, _) in zip(residuals, block.segments, strict=True):
+        for own, rows in zip(residuals, segments, strict=True):
             dummies = block.effects[0][rows], block.effects[1][rows]
             remove_effects(left[rows], dummies, design.effects, own[:, None])
         if not self.riesz.size:

@@ -25,7 +25,7 @@ class Solved(NamedTuple):
 
 
 class SupportSolver:
-    """It keeps its last factor, which may be large."""
+    """It keeps its last factor, which may be large, so each serves for one penalty."""
 
     def __init__(self, gram: Gram) -> None:
         self._gram = gram
@@ -41,9 +41,8 @@ class SupportSolver:
         rows = self._gram.take(support, 0)
         block = rows.take(support, 1)
         squares = block.diagonal().copy()
-        factor, values, failed = lapack.dposv(
-            block.T, targets.take(support, 1).T, lower=1, overwrite_a=1
-        )
+        wanted = targets.take(support, 1)
+        factor, values, failed = lapack.dposv(block.T, wanted.T, lower=1, overwrite_a=1)
         if failed or (least := (factor.diagonal() ** 2 / squares).min()) < COLLINEAR:
             return None
         if len(support) >= _LEAST_TERMS and least > _DISTINCT:
@@ -65,6 +64,7 @@ class SupportSolver:
         border[:count], border[range(count, size), lost] = new_rows.take(old, 1), 1.0
         stacked = np.concatenate([border, targets.take(old, 1)])
         solved = lapack.dpotrs(factor, stacked.T, lower=1, overwrite_b=1)[0].T
+        # The Schur complement, with the right-hand sides as its last rows.
         left, corner = -solved @ border.T, new_rows.take(added, 1)
         left[:count, :count] += corner
         left[size:, :count] += targets.take(added, 1)

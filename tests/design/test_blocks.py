@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from pandas_adml.data import part, sample, summary
-from pandas_adml.design import blocks
+from pandas_adml.design import blocks, planning
 from pandas_adml.learners import problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_adml.ADMLWarning")
@@ -20,7 +20,7 @@ def test_small_blocks_on_threads_without_kept_moments_agree(
         return paper_frame.adml.difference(method).basis(2).apd("d", repeats=2, **options)
 
     expected = fit()
-    monkeypatch.setattr(blocks, "_BLOCK_ROWS", (16, 16))
+    monkeypatch.setattr(planning, "_BLOCK_ROWS", (16, 16))
     monkeypatch.setattr(blocks, "_THREADED_VALUES", 0)
     monkeypatch.setattr(problem, "_BUCKET_MEMORY", 0)
     with threadpool_limits(2):
@@ -31,7 +31,7 @@ def test_small_blocks_on_threads_without_kept_moments_agree(
 @pytest.mark.parametrize("block_rows", [16, 300])
 def test_threads_do_not_change_even_the_rounding(paper_frame, monkeypatch, block_rows):
     """With the longer blocks, each bucket is written by the thread that has all its rows."""
-    monkeypatch.setattr(blocks, "_BLOCK_ROWS", (block_rows, block_rows))
+    monkeypatch.setattr(planning, "_BLOCK_ROWS", (block_rows, block_rows))
     monkeypatch.setattr(blocks, "_THREADED_VALUES", 0)
     monkeypatch.setattr(sample, "_THREADED_ROWS", 0)
     scores = []

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from pandas_adml import Cross
 from pandas_adml.data import excerpt
-from pandas_adml.design import blocks
+from pandas_adml.design import blocks, planning
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_adml.ADMLWarning")
 
@@ -43,7 +43,7 @@ def test_order_of_rows_and_controls_names_of_categories_and_scale_of_weights(exp
 
 
 def test_small_blocks_on_threads(expected, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_ROWS", (16, 16))
+    monkeypatch.setattr(planning, "_BLOCK_ROWS", (16, 16))
     monkeypatch.setattr(blocks, "_THREADED_VALUES", 0)
     with threadpool_limits(2):
         assert_scaled(default_fit(SKEWED), expected)
