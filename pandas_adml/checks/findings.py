@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..data.excerpt import Excerpt
 from ..data.labels import is_nested, spread_runs
 from ..data.variables import Variable
@@ -54,14 +54,27 @@ def search(
         rows = rows[column.values[rows] >= 0]  # a group's label may be missing
     if not columns or len(rows) < 2:
         return
-    # The outcome is searched for in the columns of every role.
-    making = partial(_forms, excerpt, name, of_outcome, rows)
-    forms = excerpt.once((name, rows.tobytes()), making) if of_outcome else making()
-    source = forms[0][2]
-    for words, x, form in forms:
+
+    def shifted(steps: int) -> Floats:
+        before = excerpt.rows_before(steps)[rows] if steps else rows
+        return np.where(before >= 0, excerpt.variables[name].values[before], np.nan).astype(float)
+
+    now, then = shifted(0), shifted(1)
+    forms = [(COPY if of_outcome else "a copy or a function of {}", now)]
+    if of_outcome:
+        forms += [(LAG, x) for x in (then, shifted(2), shifted(3))]
+        forms += [("a lead of {}", shifted(-1))]
+    with np.errstate(all="ignore"):
+        forms += [("the change in {}", x) for x in (now - then, now / then / (now != 0))]
+    source_of = partial(Source, rows, excerpt.units[rows], excerpt.times[rows])
+    source = source_of(now)
+    if of_outcome:  # it is searched for in the columns of every role
+        source = excerpt.once((name, rows.tobytes()), lambda: source)
+    for words, x in forms:
+        form = source if x is now else source_of(x)
         # A one-off treatment's lag is a threshold of its change, and a policy's change is the
         # dummy of an event study. Both are ordinary.
-        lenient = form is not source and not of_outcome
+        lenient = x is not now and not of_outcome
         tables = not lenient and bool(np.diff(form.times).any())
         for column, grade in relations.functions(form, columns, tables):
             if grade and not is_nested(source.units, column.values[rows]):
@@ -73,33 +86,10 @@ def search(
 
     for found in _combinations(source, columns, partners, of_outcome):
         x = found.column.values[rows]
-        shifts = (
-            () if of_outcome else (_shifted(excerpt, name, rows, n) for n in (1, -1, 2, -2, 3, -3))
-        )
+        shifts = () if of_outcome else map(shifted, (1, -1, 2, -2, 3, -3))
         is_shift = any(0 < (x == each).sum() == np.isfinite(each).sum() for each in shifts)
         if not (is_shift or _is_fixed(source, found.column)):
             yield found
-
-
-def _shifted(excerpt: Excerpt, name: Hashable, rows: Ints, steps: int) -> Floats:
-    before = excerpt.rows_before(steps)[rows] if steps else rows
-    return np.where(before >= 0, excerpt.variables[name].values[before], np.nan).astype(float)
-
-
-def _forms(
-    excerpt: Excerpt, name: Hashable, of_outcome: bool, rows: Ints
-) -> list[tuple[str, Floats, Source]]:
-    """Return the variable itself and then what is often made of it, each with its words."""
-    shifted = partial(_shifted, excerpt, name, rows)
-    now, then = shifted(0), shifted(1)
-    forms = [(COPY if of_outcome else "a copy or a function of {}", now)]
-    if of_outcome:
-        forms += [(LAG, x) for x in (then, shifted(2), shifted(3))]
-        forms += [("a lead of {}", shifted(-1))]
-    with np.errstate(all="ignore"):
-        forms += [("the change in {}", x) for x in (now - then, now / then / (now != 0))]
-    units, times = excerpt.units[rows], excerpt.times[rows]
-    return [(words, x, Source(rows, units, times, x)) for words, x in forms]
 
 
 def _is_fixed(source: Source, column: Variable) -> bool:

@@ -88,11 +88,12 @@ def identified_terms(problem: Problem, keep_repeats: bool) -> tuple[Ints, Ints]:
         # With more terms than rows, a singular Q is ordinary. Test the linear terms alone.
         controls = [place.start for place in dictionary.controls.places.values()]
         order = order[np.isin(order, [*controls, *dictionary.lines.values()])]
-    elif keep_repeats and not any(each.role == "group" for each in dictionary.controls.places):
-        order = order[rank[order] <= 1]  # whatever the later terms repeat, they are kept
     repeats: dict[int, Ints] = {}
     if len(order) < problem.residual_dof:
-        found = harmful_dependencies(gram[np.ix_(order, order)], targets[:, order])
+        largest = np.abs(targets[:, order] / np.sqrt(gram.diagonal()[order])).max(axis=1)
+        if keep_repeats and not any(each.role == "group" for each in dictionary.controls.places):
+            order = order[rank[order] <= 1]  # whatever the later terms repeat, they are kept
+        found = harmful_dependencies(gram[np.ix_(order, order)], targets[:, order], largest)
         repeats = {int(order[term]): order[others] for term, others in found.items()}
     _refuse_confounded(dictionary, repeats)
     if keep_repeats:

@@ -34,7 +34,7 @@ class Source:
         finite = np.isfinite(x)
         kept = slice(None) if finite.all() else finite.nonzero()[0]
         self.rows, self.units, self.times, self.x = rows[kept], units[kept], times[kept], x[kept]
-        self._joint: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
+        self._joint: tuple[list[Variable], Floats, Floats] | None = None
 
     @cached_property
     def later(self) -> Ints:
@@ -86,13 +86,12 @@ class Source:
 
     def joint_terms(self, partners: list[Variable]) -> tuple[Floats, Floats]:
         """Return each partner's in the `telling_places`, and their mean products."""
-        if (key := tuple(map(id, partners))) in self._joint:
-            return self._joint[key]
-        few = self.telling_places
-        terms = _joint_terms(self.x[few], self.values_of(partners, few))
-        gram = terms @ terms.swapaxes(1, 2) / len(few) + 1e-12 * np.eye(terms.shape[1])
-        self._joint = {key: (terms, gram)}  # only the last, since there may be many
-        return terms, gram
+        if self._joint is None or [*map(id, self._joint[0])] != [*map(id, partners)]:
+            few = self.telling_places
+            terms = _joint_terms(self.x[few], self.values_of(partners, few))
+            gram = terms @ terms.swapaxes(1, 2) / len(few) + 1e-12 * np.eye(terms.shape[1])
+            self._joint = partners, terms, gram  # only the last, since there may be many
+        return self._joint[1:]
 
     @cached_property
     def in_step(self) -> bool:

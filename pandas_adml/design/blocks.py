@@ -26,8 +26,6 @@ from .transforms import Transformation
 
 Result = TypeVar("Result")
 
-# Up to this many values in all, a part keeps its functions from one pass to the next.
-_SMALL = 2**19
 # Below this many values in all, threads cost more than they save.
 _THREADED_VALUES = 2**23
 # From this many terms on, every further Gram matrix in memory counts.
@@ -72,7 +70,7 @@ class Block:
         self.paired, self.steps = paired, elapsed(part.table.keys)[times]
         self.n_effects = len(blocking.effects.sizes)
         self._dummies, self._levels = part.once(blocking.effects.dummies), levels
-        self._part, self._lengths = part, lengths
+        self._lengths = lengths
         self.outcome, scales = blocking.outcome.of(self)
         self.transform = blocking.transformation.of(paired, self.steps, scales)
 
@@ -92,13 +90,7 @@ class Block:
 
     def functions(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
         """Return T and C in levels, which all who read the block share."""
-        return self.levels.once(dictionary, partial(self._functions, dictionary))
-
-    def _functions(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
-        if len(self._part.selected.rows) * dictionary.size > _SMALL:
-            return dictionary.functions(self.levels)
-        doses, controls = self._part.once(dictionary.functions_in)
-        return doses.T.take(self._levels, 1).T, controls.T.take(self._levels, 1).T
+        return self.levels.once(id(dictionary), partial(dictionary.functions, self.levels))
 
     def in_fitted_rows(self, levels: Floats) -> Floats:
         return levels if len(levels) == len(self.fitted) else levels.T.take(self.paired.later, 1).T

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_run
 from ..data.features import Feature, Features, doses_of, instruments_of
-from ..data.part import Part, Rows
+from ..data.part import Rows
 from ..notes import Note
 from .functions import Functions, Moved, Term
 
@@ -19,7 +19,7 @@ from .functions import Functions, Moved, Term
 _TILE = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Dictionary:
     """Every term is T_a(D) × C_j(X), where T_0 = C_0 = 1.
 
@@ -93,9 +93,6 @@ class Dictionary:
     def functions(self, rows: Rows) -> tuple[Floats, Floats]:
         """Return T and C."""
         return self.doses.values(rows), self.controls.values(rows)
-
-    def functions_in(self, part: Part) -> tuple[Floats, Floats]:
-        return self.functions(part.levels)
 
     def values(self, doses: Floats, controls: Floats, outcome: Floats | None = None) -> Floats:
         """Return every product T_a × C_j as (rows, columns), with ``outcome`` in column 0."""

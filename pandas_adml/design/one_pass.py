@@ -67,6 +67,7 @@ def _sums(design: Design, estimand: Estimand, block: Block) -> list[Summands]:
         z, f = columns[fitted], dummies[fitted]
         functions = [each[levels] for each in block.functions(dictionary)]
         first = dictionary.sum_terms(weights[levels], *functions)[0]
+        # This comes last, since it overwrites the segment's functions.
         second = dictionary.sum_squares(weights[levels], *functions)
         found.append((Square(z), f.T @ z, f.T @ f, first, second, *own))
     return found

@@ -73,18 +73,21 @@ class Transform(Pairs):
             return levels
         if sparse.issparse(levels) or not (levels.flags.f_contiguous or levels.size <= _FEW_VALUES):
             return self._filter @ levels
-        columns = np.ascontiguousarray(levels.T)
+        columns = np.ascontiguousarray(levels.T, float)
         before, after = columns.take(self.earlier, 1), columns.take(self.later, 1)
-        return (before * self.entries[:, 0] + after * self.entries[:, 1]).T
+        before *= self.entries[:, 0]
+        after *= self.entries[:, 1]
+        return np.add(before, after, out=after).T
 
     def adjoint(self, transformed: Floats) -> Floats:
         """Return A'W @ transformed, for columns that A made."""
-        weighted = self.weights[:, None] * transformed
         if self.earlier is None or self.entries is None:
-            return self.filtered(weighted)
-        rows, entries = np.concatenate([self.earlier, self.later]), self.entries.T
-        sums = [np.bincount(rows, (entries * each).ravel(), self.n_levels) for each in weighted.T]
-        return np.array(sums).T
+            return self.filtered(self.weights[:, None] * transformed)
+        rows, entries = np.concatenate([self.earlier, self.later]), self.entries.T * self.weights
+        out = np.empty((transformed.shape[1], self.n_levels))
+        for sums, column in zip(out, transformed.T, strict=True):
+            sums[:] = np.bincount(rows, (entries * column).ravel(), self.n_levels)
+        return out.T
 
     @cached_property
     def projector(self) -> sparse.sparray:

@@ -82,7 +82,8 @@ class Mixtures:
             sums = self._shares @ self._buckets.take(self._terms[some], 1).reshape(n_buckets, -1)
             sums = sums.reshape(-1, len(some), width)[..., terms].swapaxes(0, 1)
             factors = np.outer(self._factors[some], self._factors)[:, None]
-            np.multiply(sums, factors, out=self._rows[as_run(self._places[some])])
+            first = self._places[some[0]]
+            np.multiply(sums, factors, out=self._rows[first : first + len(some)])
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -29,7 +30,8 @@ from .quadratic import HeldOut, Quadratic
 
 # Above this many bytes, bucket moments are not kept, and each split makes its own pass.
 _BUCKET_MEMORY = 256 * 2**20
-_SPLITS_AT_ONCE, _SPLITS_MEMORY = 5, 48 * 2**20
+# The splits that are made at once take at most this share of their memory, and this many bytes.
+_SPLITS_SHARE, _SPLITS_MEMORY = 0.3, 48 * 2**20
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,8 @@ class Problem:
             for split, own in zip(self.folds.splits, shares, strict=True):
                 yield self._summed_again(split, own, scales)
             return
-        count = min(max(_SPLITS_MEMORY // (n_folds * sums.gram[0].nbytes), 1), _SPLITS_AT_ONCE)
+        room = min(ceil(_SPLITS_SHARE * sums.gram.nbytes), _SPLITS_MEMORY)
+        count = max(room // (n_folds * sums.gram[0].nbytes), 1)
         threads, needs_all = self.passes.sample.work.threads, False
         for some in np.split(shares, range(count, len(shares), count)):
             flat = some.reshape(-1, len(sums.gram))

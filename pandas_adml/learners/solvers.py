@@ -27,12 +27,10 @@ class Solver:
 
     def solve(self, penalty: float) -> Floats:
         """Return the minimiser, or raise `Unbounded` if there is none."""
-        if penalty == 0 < self._problem.largest_penalty():
-            return _solve_unpenalised(self._problem)
         return next(self.along(np.array([penalty])))
 
     def along(self, penalties: Floats) -> Iterator[Floats]:
-        """Yield the minimiser at each positive penalty. An error comes in its turn.
+        """Yield the minimiser at each penalty. An error comes in its turn.
 
         They are all found first, since checking them together is faster.
         """
@@ -40,17 +38,19 @@ class Solver:
         solutions = np.zeros((len(penalties), len(problem.target)))
         with suppress(Unbounded):
             for penalty in penalties.tolist():
-                if penalty < problem.largest_penalty():
+                if 0 < penalty < problem.largest_penalty():
                     found = self._path.candidate(penalty)
                     solutions[count] = 0 if found is None else found
                 count += 1
         is_solved = problem.is_solved_by(solutions, penalties[:, None])
         for at in range(count):
-            yield solutions[at] if is_solved[at] else self._solve_again(penalties[at])
+            yield solutions[at] if is_solved[at] else self._solve_otherwise(penalties[at])
         if count < len(penalties):
             raise Unbounded
 
-    def _solve_again(self, penalty: float) -> Floats:
+    def _solve_otherwise(self, penalty: float) -> Floats:
+        if penalty == 0:
+            return _solve_unpenalised(self._problem)
         if not isinstance(self._path, _ConicPath):
             solution = self._fallback.candidate(penalty)
             if solution is not None and self._problem.is_solved_by(solution, penalty):

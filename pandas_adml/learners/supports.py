@@ -52,7 +52,10 @@ class SupportSolver:
     def _bordered(
         self, old: Ints, rows: Floats, factor: Floats, support: Ints, targets: Floats
     ) -> Solved | None:
-        """Add an unknown for each new term, and a multiplier to hold each lost term at zero."""
+        """Add an unknown for each new term, and a multiplier to hold each lost term at zero.
+
+        Every matrix has a row for each new term, then each lost one, and then for each c.
+        """
         change = np.zeros(rows.shape[1], int)
         change[support] = 1
         change[old] -= 1
@@ -64,7 +67,7 @@ class SupportSolver:
         border[:count], border[range(count, size), lost] = new_rows.take(old, 1), 1.0
         stacked = np.concatenate([border, targets.take(old, 1)])
         solved = lapack.dpotrs(factor, stacked.T, lower=1, overwrite_b=1)[0].T
-        # The Schur complement, with the right-hand sides as its last rows.
+        # The Schur complement, which leaves a small system in the further unknowns.
         left, corner = -solved @ border.T, new_rows.take(added, 1)
         left[:count, :count] += corner
         left[size:, :count] += targets.take(added, 1)

@@ -10,7 +10,8 @@ A, B, C = np.random.default_rng(0).normal(size=(3, 50))
 
 def harmful(columns, targets):
     z = np.column_stack(columns)
-    found = harmful_dependencies(z.T @ z / len(z), np.array(targets, float))
+    gram, targets = z.T @ z / len(z), np.array(targets, float)
+    found = harmful_dependencies(gram, targets, np.abs(targets / gram.diagonal() ** 0.5).max(1))
     return {term: others.tolist() for term, others in found.items()}
 
 

@@ -44,7 +44,6 @@ def test_threads_do_not_change_even_the_rounding(paper_frame, monkeypatch, block
 def test_the_routes_of_a_large_panel_agree_with_those_of_a_small_one(paper_frame, monkeypatch):
     frame = paper_frame.sample(frac=1, random_state=0)
     expected = frame.adml.apd("d")
-    monkeypatch.setattr(blocks, "_SMALL", 0)
     monkeypatch.setattr(part, "_STRIP", 50)
     monkeypatch.setattr(summary, "_STRIP", 70)
     np.testing.assert_allclose(frame.adml.apd("d").scores, expected.scores, atol=1e-8)
