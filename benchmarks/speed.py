@@ -39,7 +39,7 @@ def notebook_size() -> None:
 
     frame, _ = make_paper_panel()
     one, five = (lambda: ours(frame, 1)), (lambda: ours(frame))
-    took = medians({"one": one, "five": five, "doubleml": lambda: peers.doubleml(frame)}, 7)
+    took = medians({"one": one, "five": five, "doubleml": lambda: peers.doubleml(frame)}, 21)
     report("the paper's design", took["five"], "DoubleML", took["doubleml"])
     report("the same, in one split", took["one"], "DoubleML", took["doubleml"])
 
@@ -62,7 +62,7 @@ def several_treatments() -> None:
         partial(fit, columns[:8], controls=columns[8:]),
         partial(fit, "d", controls=columns[1:]),
     )
-    race("eight of twelve columns as treatments, 20,000 rows", eight, "one treatment", one)
+    race("eight of twelve columns as treatments, 20,000 rows", eight, "one treatment", one, 11)
 
 
 def spatial() -> None:

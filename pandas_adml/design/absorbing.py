@@ -69,8 +69,8 @@ def term_and_effect_sums(
     if 0 < n_effects <= FEW_EFFECTS:
         dense = block.dense_dummies()
         # F'Wz = (A'WF)'b is a weighted sum of the level terms too, so z need not be built.
-        loads = transform.adjoint(transform.apply(dense))
-        sums = dictionary.sum_terms(np.vstack([weights.T, loads.T]).T, *functions)
+        both = np.vstack([weights.T, transform.adjoint(transform.apply(dense)).T]).T
+        sums, loads = dictionary.sum_terms(both, *functions), both[:, 1:]
         sums[1:, 0] = np.dot(block.outcome - block.outcome[0] * transform.removes_levels, loads)
         gram = EffectGram([sparse.coo_array(np.dot(loads.T, dense))], [])
         return sums[0], (gram, Keyed(np.arange(n_effects), sums[1:]))

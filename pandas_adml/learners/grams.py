@@ -12,6 +12,7 @@ from ..runtime import map_in_order
 
 # Below this many values read, threads cost more than they save.
 _THREADED_VALUES = 2**21
+# So many are read at a time, to stay in the cache.
 _AT_ONCE = 2**17
 
 
@@ -76,7 +77,7 @@ class Mixtures:
 
     def _fill(self, rows: Ints) -> None:
         terms, (n_buckets, width, _) = as_run(self._terms), self._buckets.shape
-        count = max(_AT_ONCE // (n_buckets * width), 1)
+        count = max(min(_AT_ONCE // (n_buckets * width), width // 4), 1)
         for start in range(0, len(rows), count):
             some = rows[start : start + count]
             sums = self._shares @ self._buckets.take(self._terms[some], 1).reshape(n_buckets, -1)
