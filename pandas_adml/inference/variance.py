@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
@@ -217,6 +217,7 @@ class OverSpace(Variance):
         self._places, self._cutoff_km = found.places, float(cluster.cutoff_km)
         self._is_uniform = cluster.kernel == "uniform"
         self._shares = Keyed(sample.units, sample.unit_weights[:, None] / sample.weight)
+        self._known_kernel: float | None = None
 
     @classmethod
     def count(cls, cluster: Clusters, effects: Sequence[FixedEffect], part: Part) -> ClusterCounts:
@@ -234,7 +235,13 @@ class OverSpace(Variance):
 
     def sandwich(self, sums: Sequence[Keyed], cells: Floats | float = 0.0) -> Floats:
         places = self._places.values[np.searchsorted(self._places.keys, sums[0].keys)]
-        return conley(places, self._cutoff_km, self._is_uniform, sums[0].values)
+        kernel = partial(conley, places, self._cutoff_km, self._is_uniform)
+        if self._known_kernel is not None or not np.array_equal(sums[0].keys, self._shares.keys):
+            return kernel(sums[0].values)
+        # Building the kernel is nearly all the work, so its mean is found on the way.
+        both = kernel(np.hstack([self._shares.values, sums[0].values]))
+        self._known_kernel = float(both[0, 0])
+        return both[1:, 1:]
 
     @property
     def whole_ways(self) -> tuple[bool, ...]:
@@ -274,9 +281,9 @@ class OverSpace(Variance):
     def _mean_kernels(self, sums: ClusterSums) -> Floats:
         return self.sandwich([Keyed(sums.leverage[0].keys, sums.leverage_shares()[0])]).diagonal()
 
-    @cached_property
+    @property
     def _mean_kernel(self) -> float:
-        return float(self.sandwich([self._shares])[0, 0])
+        return self._known_kernel or float(self.sandwich([self._shares])[0, 0])
 
 
 def variance_type(cluster: Clusters) -> type[Variance]:
