@@ -47,7 +47,7 @@ class ActiveSetPath:
         return True
 
     def _pivot(self, half: float, solver: SupportSolver) -> Floats | None:
-        """Swap many terms at a time. Fast, but it can cycle or meet collinear terms."""
+        """Swap many terms at a time. Fast, but it can take too many steps or meet collinear terms."""
         fewest, patience = np.inf, _PATIENCE
         for _ in range(_PIVOTS):
             values = self._line[0] + half * self._line[1]
@@ -59,9 +59,10 @@ class ActiveSetPath:
                 solution[self._support] = values
                 return solution
             wrong = len(leaving) + len(entering)
-            fewest, patience = (wrong, patience) if wrong < fewest else (fewest, patience - 1)
-            if patience < 0:
-                return None
+            fewest, patience = (wrong, _PATIENCE) if wrong < fewest else (fewest, patience - 1)
+            if patience < 0:  # Murty's rule, of the last wrong term alone, cannot cycle
+                last = max(leaving.max(initial=0), entering.max(initial=0))
+                leaving, entering = leaving[leaving == last], entering[entering == last]
             signs = self._signs.copy()
             signs[leaving] = 0
             # Once a step has failed, wrong signs go before anything enters, which damps cycling.

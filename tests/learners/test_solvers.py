@@ -80,3 +80,13 @@ def test_a_path_gives_its_solutions_before_its_error():
     np.testing.assert_allclose([next(path), next(path)], [[0, 0], [1.75, 0]], atol=1e-9)
     with pytest.raises(Unbounded):
         next(path)
+
+
+def test_pivoting_goes_on_one_term_at_a_time_where_swapping_many_fails(monkeypatch):
+    monkeypatch.setattr(active_set, "_PATIENCE", 0)
+    monkeypatch.setattr(active_set, "_PIVOTS", 10_000)
+    monkeypatch.delattr(active_set, "_descend")
+    for seed in range(5):
+        problem = regression("collinear", seed)[2]
+        penalty = problem.largest_penalty() / 300
+        assert problem.is_solved_by(active_set.ActiveSetPath(problem).candidate(penalty), penalty)
