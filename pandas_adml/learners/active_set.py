@@ -47,7 +47,7 @@ class ActiveSetPath:
         return True
 
     def _pivot(self, half: float, solver: SupportSolver) -> Floats | None:
-        """Swap many terms at a time. Fast, but it can take too many steps or meet collinear terms."""
+        """Swap many terms at a time. Fast, but it can run out of steps or meet collinear terms."""
         fewest, patience = np.inf, _PATIENCE
         for _ in range(_PIVOTS):
             values = self._line[0] + half * self._line[1]

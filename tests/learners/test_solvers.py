@@ -86,7 +86,9 @@ def test_pivoting_goes_on_one_term_at_a_time_where_swapping_many_fails(monkeypat
     monkeypatch.setattr(active_set, "_PATIENCE", 0)
     monkeypatch.setattr(active_set, "_PIVOTS", 10_000)
     monkeypatch.delattr(active_set, "_descend")
-    for seed in range(5):
-        problem = regression("collinear", seed)[2]
-        penalty = problem.largest_penalty() / 300
+    for seed in range(10):
+        z, y, _ = regression("plain", seed)
+        z = z.cumsum(axis=1)  # neighbouring terms are much alike
+        problem = Quadratic(z.T @ z / len(z), z.T @ y / len(z))
+        penalty = problem.largest_penalty() / 30
         assert problem.is_solved_by(active_set.ActiveSetPath(problem).candidate(penalty), penalty)
