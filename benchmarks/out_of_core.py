@@ -43,6 +43,8 @@ SETTINGS = {
     "distributed.p2p.comm.buffer": "20 MB",
     "distributed.p2p.storage.buffer": "20 MB",
     "distributed.p2p.threads": 1,
+    # The shuffle can leave both workers just above the usual 80%, where they would wait forever.
+    "distributed.worker.memory.pause": 0.9,
 }
 
 
