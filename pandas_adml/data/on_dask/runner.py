@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -121,7 +122,10 @@ class Runner:
 
         self._progress.expect(len(watched))
         callbacks = [*Callback.active, (None, None, None, after, None)]
-        return self._get(graph, [total, *steps], callbacks=callbacks)
+        # pandas and Dask catch warnings in a way that threads can leave switched on. Unless the
+        # state is put back, every later warning of the process is lost.
+        with warnings.catch_warnings():
+            return self._get(graph, [total, *steps], callbacks=callbacks)
 
     @contextmanager
     def _submitted(self, graph: dict[Key, object], keys: Sequence[Key]) -> Iterator[list[Future]]:

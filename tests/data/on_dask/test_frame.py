@@ -1,5 +1,7 @@
 """A Dask DataFrame gives the answers and errors of memory, however it is partitioned."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -215,6 +217,19 @@ def test_the_same_warnings_as_in_memory(awkward, message):
         given.append([(str(each.message), each.filename) for each in caught])
     assert any(message in text for text, _ in given[0])
     assert given[0] == given[1]
+
+
+def test_a_task_that_leaves_warnings_caught_loses_none_of_ours(awkward):
+    """That is the state in which two threads can leave ``pd.read_pickle``."""
+
+    def careless(part):
+        warnings.catch_warnings(record=True).__enter__()
+        return part
+
+    data = from_pieces(cut(spoilt("state", "S29")(awkward), 3))
+    panel = Panel(data.map_partitions(careless, meta=data._meta), unit="unit", time="year")
+    with pytest.warns(ADMLWarning, match="labels of 'state'"):
+        panel.apd(**ROLES, cluster="state", method="ols")
 
 
 def test_verbs_that_return_a_pandas_frame_say_so(awkward):
