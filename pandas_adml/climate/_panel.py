@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Literal
 
@@ -188,7 +189,8 @@ def _totals(
         import dask.base
 
         # In one pass, because a chunk may span many seasons.
-        return dict(zip(totals, dask.base.compute(*totals.values()), strict=True))
+        with warnings.catch_warnings():  # Dask's threads can leave later warnings switched off
+            return dict(zip(totals, dask.base.compute(*totals.values()), strict=True))
     return totals
 
 
