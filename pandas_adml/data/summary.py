@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, run_starts
 from .cells import CellCounts, FixedEffect, count_cells, memberships
 from .features import doses_of
 from .pairing import Selected
@@ -174,7 +174,7 @@ def spreads_in(selection: Selection, part: Part) -> dict[Hashable, Spread]:
 
 def _extreme_units(values: Floats, weights: Floats, selected: Selected) -> list[list[float]]:
     """Return the code, weight, mean and squares of the highest, lowest and most varied unit."""
-    starts = np.append(0, np.flatnonzero(selected.units[1:] != selected.units[:-1]) + 1)
+    starts = run_starts(selected.units)
     sizes = np.add.reduceat(weights, starts)
     means = np.add.reduceat(weights * values, starts) / sizes
     values -= means.take(selected.units)

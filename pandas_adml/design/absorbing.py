@@ -61,6 +61,11 @@ class EffectGram:
         return EffectGram([square.tocoo()], [long])
 
 
+def dense_projection(square: Floats, sums: Floats) -> tuple[EffectGram, Keyed]:
+    """Return F'WF and F'Wu of a few effects in the forms that merge."""
+    return EffectGram([sparse.coo_array(square)], []), Keyed(np.arange(len(square)), sums)
+
+
 def term_and_effect_sums(
     block: Block, dictionary: Dictionary, weights: Floats
 ) -> tuple[Floats, tuple[EffectGram, Keyed] | None]:
@@ -72,8 +77,7 @@ def term_and_effect_sums(
         both = np.vstack([weights.T, transform.adjoint(transform.apply(dense)).T]).T
         sums, loads = dictionary.sum_terms(both, *functions), both[:, 1:]
         sums[1:, 0] = np.dot(block.outcome - block.outcome[0] * transform.removes_levels, loads)
-        gram = EffectGram([sparse.coo_array(np.dot(loads.T, dense))], [])
-        return sums[0], (gram, Keyed(np.arange(n_effects), sums[1:]))
+        return sums[0], dense_projection(np.dot(loads.T, dense), sums[1:])
     first = dictionary.sum_terms(weights, *functions)[0]
     if not n_effects:
         return first, None
@@ -107,8 +111,7 @@ def _few_effect_sums(
 ) -> tuple[EffectGram, Keyed]:
     dummies = block.transform.apply(block.dense_dummies())
     weighted = dummies * block.transform.weights[:, None]
-    gram = EffectGram([sparse.coo_array(np.dot(weighted.T, dummies))], [])
-    return gram, Keyed(np.arange(block.n_effects), sums_with(block, weighted))
+    return dense_projection(np.dot(weighted.T, dummies), sums_with(block, weighted))
 
 
 def _row_effect_sums(rows: Callable[[Block], Floats], block: Block) -> tuple[EffectGram, Keyed]:

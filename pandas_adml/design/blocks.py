@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, run_starts
 from ..data.cells import elapsed
 from ..data.pairing import Pairs
 from ..data.part import Part, Rows
@@ -200,12 +200,8 @@ def _segments(buckets: Ints, n_levels: Ints, n_fitted: Ints) -> list[Segment]:
 
 def _starts(part: Part) -> tuple[Ints, Ints]:
     """Return where each unit's level rows start, and its fitted rows, with the ends last."""
-    selected = part.selected
-    return _run_starts(selected.units), _run_starts(selected.paired.units)
-
-
-def _run_starts(units: Ints) -> Ints:
-    return np.concatenate([[0], np.flatnonzero(units[1:] != units[:-1]) + 1, [len(units)]])
+    levels, fitted = part.selected.units, part.selected.paired.units
+    return np.append(run_starts(levels), len(levels)), np.append(run_starts(fitted), len(fitted))
 
 
 def _ranges(starts: Ints, units: Ints) -> tuple[Ints, Ints]:

@@ -9,10 +9,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from ..data.sums import Keyed
-from .absorbing import FEW_EFFECTS, EffectGram
+from .absorbing import FEW_EFFECTS, dense_projection
 from .blocks import Block, Passes
 from .dictionary import Dictionary
 from .estimand import Estimand
@@ -39,8 +37,7 @@ def learn_with_moments(
     summing = partial(_sums, Design.unscaled(dictionary), estimand)
     sums = passes.totals("moments", summing, np.arange(n_buckets))
     gram, crossed, squares, first, second, functional, *others = sums
-    effect_gram = EffectGram([sparse.coo_array(squares.sum(axis=0))], [])
-    projection = effect_gram, Keyed(np.arange(crossed.shape[1]), crossed.sum(axis=0))
+    projection = dense_projection(squares.sum(axis=0), crossed.sum(axis=0))
     design = Design.of(passes, dictionary, first.sum(axis=0), second.sum(axis=0), projection)
 
     whole = np.einsum("bjj->j", gram)

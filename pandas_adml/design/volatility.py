@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, run_starts
 from ..data.features import Feature, Features, UnitFeature, without_lags
 from ..data.part import Rows
 from ..data.sample import Sample
@@ -129,11 +129,10 @@ def _moves(
     units: Ints, times: Ints, values: Floats, differences: bool
 ) -> tuple[Ints, Ints, Floats]:
     """Return the unit, the period and the amount of each move, along the last axis of values."""
-    follows = units[1:] == units[:-1]
     if not differences:
-        sums = np.add.reduceat(values, np.append(0, np.flatnonzero(~follows) + 1), axis=-1)
+        sums = np.add.reduceat(values, run_starts(units), axis=-1)
         return units, times, values - (sums / np.bincount(units)).take(units, -1)
-    later = np.flatnonzero(follows)
+    later = np.flatnonzero(units[1:] == units[:-1])
     return units[1:].take(later), times[1:].take(later), np.diff(values).take(later, -1)
 
 
